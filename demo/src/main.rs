@@ -1,0 +1,3 @@
+//! The `frameloop` tool.
+
+fn main() {}

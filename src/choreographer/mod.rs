@@ -1,0 +1,1 @@
+//! The choreographer module.

@@ -1,0 +1,1 @@
+//! The message_queue module.

@@ -1,0 +1,146 @@
+//! The place in a program's source that gets the blame.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::panic::Location;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+/// A label behind a thin pointer, which keeps messages small and can be stored atomically.
+pub(crate) type Label = &'static &'static str;
+
+/// Leaks one pointer for each distinct label, and those are as many as the program's literals.
+pub(crate) fn intern(label: &'static str) -> Label {
+    static LABELS: Mutex<BTreeMap<&'static str, Label>> = Mutex::new(BTreeMap::new());
+    LABELS
+        .lock()
+        .entry(label)
+        .or_insert_with(|| Box::leak(Box::new(label)))
+}
+
+/// A [`Site`] in this program: two words, and `Copy`.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Origin {
+    pub(crate) location: &'static Location<'static>,
+    pub(crate) label: Option<Label>,
+}
+
+impl Origin {
+    #[inline]
+    #[track_caller]
+    pub(crate) fn caller(label: Option<Label>) -> Self {
+        Self {
+            location: Location::caller(),
+            label,
+        }
+    }
+}
+
+/// Where a callback was registered: a file, a line and perhaps a label.
+///
+/// A label keeps a site's identity when lines move. Cloning allocates nothing.
+#[derive(Clone)]
+pub struct Site(Repr);
+
+#[derive(Clone)]
+enum Repr {
+    Here(Origin),
+    Elsewhere(Arc<Owned>),
+}
+
+struct Owned {
+    file: Box<str>,
+    line: u32,
+    label: Option<Box<str>>,
+}
+
+impl Site {
+    /// The site of the call, or of the outermost `#[track_caller]` function around it.
+    #[track_caller]
+    pub fn caller() -> Self {
+        Origin::caller(None).into()
+    }
+
+    /// A site in another program, such as one read from a recording.
+    pub fn new(file: &str, line: u32, label: Option<&str>) -> Self {
+        let (file, label) = (file.into(), label.map(Box::from));
+        Self(Repr::Elsewhere(Arc::new(Owned { file, line, label })))
+    }
+
+    /// The same place, with a label.
+    #[must_use]
+    pub fn labelled(self, label: &'static str) -> Self {
+        match self.0 {
+            Repr::Here(origin) => Origin {
+                label: Some(intern(label)),
+                ..origin
+            }
+            .into(),
+            Repr::Elsewhere(site) => Self::new(&site.file, site.line, Some(label)),
+        }
+    }
+
+    /// The source file, as the compiler named it.
+    pub fn file(&self) -> &str {
+        match &self.0 {
+            Repr::Here(origin) => origin.location.file(),
+            Repr::Elsewhere(site) => &site.file,
+        }
+    }
+
+    /// The line, counted from 1.
+    pub fn line(&self) -> u32 {
+        match &self.0 {
+            Repr::Here(origin) => origin.location.line(),
+            Repr::Elsewhere(site) => site.line,
+        }
+    }
+
+    /// The label, if there is one. A view's label is its type.
+    pub fn label(&self) -> Option<&str> {
+        match &self.0 {
+            Repr::Here(origin) => origin.label.copied(),
+            Repr::Elsewhere(site) => site.label.as_deref(),
+        }
+    }
+
+    fn parts(&self) -> (u32, &str, Option<&str>) {
+        (self.line(), self.file(), self.label())
+    }
+}
+
+impl From<Origin> for Site {
+    fn from(origin: Origin) -> Self {
+        Self(Repr::Here(origin))
+    }
+}
+
+impl PartialEq for Site {
+    fn eq(&self, other: &Self) -> bool {
+        self.parts() == other.parts()
+    }
+}
+
+impl Eq for Site {}
+
+impl Hash for Site {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.parts().hash(state);
+    }
+}
+
+/// `src/feed.rs:88`, or `src/feed.rs:88 (label)`.
+impl fmt::Display for Site {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}", self.file(), self.line())?;
+        self.label().map_or(Ok(()), |label| write!(f, " ({label})"))
+    }
+}
+
+impl fmt::Debug for Site {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Site({self})")
+    }
+}

@@ -1,0 +1,63 @@
+//! The kernel's clocks, and its account of a thread's time.
+
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+use std::time::Duration;
+
+use rustix::time::{ClockId, Timespec, clock_gettime};
+
+const NANOS_PER_SECOND: u64 = 1_000_000_000;
+
+#[inline]
+fn read(clock: ClockId) -> u64 {
+    let time = clock_gettime(clock);
+    time.tv_sec as u64 * NANOS_PER_SECOND + time.tv_nsec as u64
+}
+
+/// `CLOCK_MONOTONIC`, in nanoseconds.
+#[inline]
+pub(crate) fn monotonic() -> u64 {
+    read(ClockId::Monotonic)
+}
+
+/// `CLOCK_MONOTONIC` as of the kernel's last tick: cheaper to read, and never ahead.
+#[inline]
+pub(crate) fn coarse() -> u64 {
+    read(ClockId::MonotonicCoarse)
+}
+
+pub(crate) fn timespec(nanos: u64) -> Timespec {
+    Timespec {
+        tv_sec: (nanos / NANOS_PER_SECOND) as _,
+        tv_nsec: (nanos % NANOS_PER_SECOND) as _,
+    }
+}
+
+/// The CPU time that this thread has used.
+pub(crate) fn thread_cpu() -> Duration {
+    Duration::from_nanos(read(ClockId::ThreadCPUTime))
+}
+
+/// How long this thread has waited for a CPU, or `None` where the kernel does not say.
+pub(crate) fn thread_run_queue_wait() -> Option<Duration> {
+    thread_local! {
+        static SCHEDSTAT: Option<File> = File::open("/proc/thread-self/schedstat").ok();
+    }
+    let mut line = [0; 96];
+    let read = SCHEDSTAT.try_with(|file| file.as_ref()?.read_at(&mut line, 0).ok());
+    let line = str::from_utf8(&line[..read.ok()??]).ok()?;
+    let nanos = line.split_ascii_whitespace().nth(1)?.parse().ok()?;
+    Some(Duration::from_nanos(nanos))
+}
+
+/// How often this thread has given up the CPU of its own accord.
+pub(crate) fn thread_voluntary_switches() -> u64 {
+    // SAFETY: `rusage` holds only integers, so zeroes are valid, and `getrusage` writes only
+    // to the struct that it is given.
+    let usage = unsafe {
+        let mut usage: libc::rusage = std::mem::zeroed();
+        libc::getrusage(libc::RUSAGE_THREAD, &mut usage);
+        usage
+    };
+    usage.ru_nvcsw as u64
+}

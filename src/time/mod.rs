@@ -1,0 +1,5 @@
+//! Time.
+
+mod timestamp;
+
+pub use timestamp::Timestamp;

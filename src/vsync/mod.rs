@@ -1,0 +1,1 @@
+//! The vsync module.
