@@ -1,1 +1,15 @@
-//! The geometry module.
+//! Points, sizes, rectangles and regions in whole pixels, and colours.
+//!
+//! `x` grows to the right and `y` downwards. Arithmetic saturates at the ends of `i32`, so no
+//! value makes it panic or wrap.
+
+mod color;
+mod rect;
+mod region;
+
+pub use color::Color;
+pub use rect::{Point, Rect, Size};
+pub use region::Region;
+
+/// The most pixels along either side of a buffer, a layer or a display.
+pub const MAX_SIDE: u32 = 16_384;
