@@ -1,8 +1,23 @@
 //! Plain data that the other modules fill in: call sites, callbacks and frames.
 
 mod callback;
+mod frame;
+mod ledger;
+mod recorder;
 mod site;
+mod span;
 
 pub use callback::{CallbackKind, CallbackRecord};
+pub use frame::{FrameRecord, Work};
+pub(crate) use recorder::{Composition, FramePlan, Recorder, Shown};
 pub use site::Site;
 pub(crate) use site::{Label, Origin, intern};
+pub use span::{Span, SpanRecord, span};
+
+/// A thread's cumulative use of the CPU.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct ThreadUsage {
+    pub(crate) cpu: std::time::Duration,
+    pub(crate) run_queue: std::time::Duration,
+    pub(crate) voluntary_switches: u64,
+}
