@@ -1,1 +1,14 @@
-//! The input module.
+//! Pointer, wheel, key and text events.
+//!
+//! The compositor sends each event to one view, in that view's own pixels. The constructors here
+//! are for tests and benchmarks, which hand events to a compositor themselves.
+
+mod event;
+mod key;
+mod pointer;
+
+pub use event::{InputEvent, TextAction, TextEvent};
+pub use key::{Key, KeyEvent, Modifiers};
+pub use pointer::{
+    Button, Cursor, Pointer, PointerAction, PointerEvent, Position, Sample, WheelDelta, WheelEvent,
+};
