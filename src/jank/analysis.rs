@@ -1,0 +1,250 @@
+//! Adds up verdicts into a report.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::distribution::Distribution;
+use super::judge::MAX_SOURCES;
+use super::report::Evidence;
+use super::{Blame, Bucket, Cause, Culprit, Judge, Outcome, Report, Run, SourceReport, Verdict};
+use crate::record::{FrameRecord, Site};
+
+const MAX_LATE_FRAMES: usize = 100_000;
+const MAX_SITES: usize = 10_000;
+/// The histogram's limits, in eighths of a period.
+const BUCKET_EIGHTHS: [u32; 10] = [1, 2, 4, 6, 8, 12, 16, 24, 32, 64];
+
+/// Judges frames and adds them up, in bounded memory.
+///
+/// ```
+/// use std::time::Duration;
+/// use frameloop::jank::{Analysis, Run};
+/// use frameloop::record::FrameRecord;
+/// use frameloop::time::Timestamp;
+///
+/// let period = Duration::from_millis(10);
+/// let mut analysis = Analysis::new(Run::new("game").warmup(5));
+/// for n in 0..100 {
+///     let due = Timestamp::ZERO + period * n;
+///     analysis.add(&FrameRecord::new("game", n.into(), period, due, due + period));
+/// }
+/// let report = analysis.report();
+/// assert_eq!((report.frames, report.janky, report.fps.round()), (95, 0, 100.0));
+/// ```
+#[derive(Debug)]
+pub struct Analysis {
+    run: Run,
+    judge: Judge,
+    frames: u64,
+    warmup_frames: u64,
+    delayed: u64,
+    dropped: u64,
+    measured_presents: u64,
+    longest_stall: Duration,
+    period: Distribution,
+    overrun: Distribution,
+    input_latency: Distribution,
+    evidence: Evidence,
+    causes: BTreeMap<Cause, Culprit>,
+    sites: HashMap<(Cause, Site), Culprit>,
+    sources: BTreeMap<Arc<str>, Source>,
+    /// Keyed so that the first is the one to leave out: the least lost, and of those the latest.
+    late: BTreeMap<(Duration, Reverse<u64>), Box<Verdict>>,
+}
+
+#[derive(Debug, Default)]
+struct Source {
+    frames: u64,
+    janky: u64,
+    intervals: u64,
+    active: Duration,
+}
+
+impl Analysis {
+    /// An analysis of no frames yet.
+    pub fn new(run: Run) -> Self {
+        Self {
+            run,
+            judge: Judge::new(),
+            frames: 0,
+            warmup_frames: 0,
+            delayed: 0,
+            dropped: 0,
+            measured_presents: 0,
+            longest_stall: Duration::ZERO,
+            period: Distribution::default(),
+            overrun: Distribution::default(),
+            input_latency: Distribution::default(),
+            evidence: Evidence::default(),
+            causes: BTreeMap::new(),
+            sites: HashMap::new(),
+            sources: BTreeMap::new(),
+            late: BTreeMap::new(),
+        }
+    }
+
+    /// Adds the next frame of a source. Returns its verdict, unless it is part of the warm-up.
+    pub fn add(&mut self, frame: &FrameRecord) -> Option<Verdict> {
+        let Some(verdict) = self.judge.judge_after(self.run.warmup, frame) else {
+            self.warmup_frames += 1;
+            return None;
+        };
+        self.frames += 1;
+        self.delayed += u64::from(verdict.outcome == Outcome::Delayed);
+        self.dropped += u64::from(frame.dropped);
+        self.measured_presents += u64::from(frame.present_measured && frame.presented.is_some());
+        self.period.add(frame.period);
+        self.evidence.frame_time.add(frame.frame_time());
+        self.overrun.add(frame.finished() - frame.deadline);
+        if !frame.dropped {
+            self.evidence.latency.add(verdict.presented - frame.woke);
+        }
+        if let Some(input) = frame.input {
+            self.input_latency.add(verdict.presented - input);
+        }
+        self.add_to_source(&verdict);
+        if let Some(blame) = &verdict.blame {
+            self.add_late(frame, &verdict, blame);
+        }
+        Some(verdict)
+    }
+
+    fn add_to_source(&mut self, verdict: &Verdict) {
+        if self.sources.len() == MAX_SOURCES && !self.sources.contains_key(&verdict.source) {
+            return;
+        }
+        let source = self.sources.entry(Arc::clone(&verdict.source)).or_default();
+        source.frames += 1;
+        source.janky += u64::from(verdict.outcome == Outcome::Late);
+        if let Some(interval) = verdict.interval {
+            source.intervals += 1;
+            source.active = source.active.saturating_add(interval);
+        }
+    }
+
+    fn add_late(&mut self, frame: &FrameRecord, verdict: &Verdict, blame: &Blame) {
+        let stall = match verdict.missed_vsyncs {
+            0 => Duration::ZERO,
+            missed => frame
+                .period
+                .saturating_mul(missed.saturating_add(frame.divisor.max(1))),
+        };
+        self.longest_stall = self.longest_stall.max(stall);
+        if !blame.cause.is_external() {
+            let own = &mut self.evidence;
+            own.janky += 1;
+            own.missed_vsyncs += u64::from(verdict.missed_vsyncs);
+            own.missed_vsyncs_squared += f64::from(verdict.missed_vsyncs).powi(2);
+            own.longest_stall = own.longest_stall.max(stall);
+        }
+
+        let innocent = |site: Option<&Site>| Culprit {
+            cause: blame.cause,
+            site: site.cloned(),
+            frames: 0,
+            missed_vsyncs: 0,
+            lost: Duration::ZERO,
+            longest: Duration::ZERO,
+        };
+        let charge = |culprit: &mut Culprit| {
+            culprit.frames += 1;
+            culprit.missed_vsyncs += u64::from(verdict.missed_vsyncs);
+            culprit.lost = culprit.lost.saturating_add(verdict.lost);
+            culprit.longest = culprit.longest.max(blame.duration);
+        };
+        charge(
+            self.causes
+                .entry(blame.cause)
+                .or_insert_with(|| innocent(None)),
+        );
+        if let Some(site) = &blame.site {
+            let key = (blame.cause, site.clone());
+            if self.sites.len() < MAX_SITES || self.sites.contains_key(&key) {
+                charge(
+                    self.sites
+                        .entry(key)
+                        .or_insert_with(|| innocent(Some(site))),
+                );
+            }
+        }
+
+        self.late.insert(
+            (verdict.lost, Reverse(self.frames)),
+            Box::new(verdict.clone()),
+        );
+        if self.late.len() > MAX_LATE_FRAMES {
+            self.late.pop_first();
+        }
+    }
+
+    /// The figures so far.
+    pub fn report(&self) -> Report {
+        let period = self.period.percentile(50);
+        let sources = self.source_reports();
+        let mut late: Vec<_> = self.late.iter().collect();
+        late.sort_by_key(|((_, Reverse(order)), _)| *order);
+        Report {
+            run: self.run.clone(),
+            frames: self.frames,
+            warmup_frames: self.warmup_frames,
+            fps: sources.first().map_or(0.0, |source| source.fps),
+            period,
+            janky: self.causes.values().map(|cause| cause.frames).sum(),
+            delayed: self.delayed,
+            dropped: self.dropped,
+            missed_vsyncs: self.causes.values().map(|cause| cause.missed_vsyncs).sum(),
+            longest_stall: self.longest_stall,
+            measured_presents: self.measured_presents,
+            frame_time: self.evidence.frame_time.percentiles(),
+            overrun: self.overrun.percentiles(),
+            latency: self.evidence.latency.percentiles(),
+            input_latency: self.input_latency.percentiles(),
+            histogram: self.histogram(period),
+            causes: ranked(self.causes.values()),
+            sites: ranked(self.sites.values()),
+            sources,
+            late_frames: late.into_iter().map(|(_, late)| (**late).clone()).collect(),
+            evidence: self.evidence.clone(),
+        }
+    }
+
+    fn source_reports(&self) -> Vec<SourceReport> {
+        let report = |(name, source): (&Arc<str>, &Source)| SourceReport {
+            source: Arc::clone(name),
+            frames: source.frames,
+            fps: match source.active {
+                Duration::ZERO => 0.0,
+                active => source.intervals as f64 / active.as_secs_f64(),
+            },
+            janky: source.janky,
+        };
+        let mut sources: Vec<_> = self.sources.iter().map(report).collect();
+        sources.sort_by_key(|source| Reverse(source.frames));
+        sources
+    }
+
+    fn histogram(&self, period: Duration) -> Vec<Bucket> {
+        let limits = BUCKET_EIGHTHS.map(|eighths| Some(period.saturating_mul(eighths) / 8));
+        let mut counted = 0;
+        let bucket = |up_to: Option<Duration>| {
+            let total = self
+                .evidence
+                .frame_time
+                .count_up_to(up_to.unwrap_or(Duration::MAX));
+            let frames = total - std::mem::replace(&mut counted, total);
+            Bucket { up_to, frames }
+        };
+        limits.into_iter().chain([None]).map(bucket).collect()
+    }
+}
+
+fn ranked<'a>(culprits: impl Iterator<Item = &'a Culprit>) -> Vec<Culprit> {
+    let mut ranked: Vec<_> = culprits.cloned().collect();
+    ranked.sort_by_cached_key(|culprit| {
+        let site = culprit.site.as_ref().map(Site::to_string);
+        (Reverse(culprit.lost), culprit.cause, site)
+    });
+    ranked
+}

@@ -1,0 +1,136 @@
+//! Writes frames to a file as they come: a recording, or one of the exports.
+
+mod csv;
+mod html;
+mod perfetto;
+mod timeline;
+mod trace;
+
+use std::fmt;
+use std::io::{self, Write};
+
+use super::recording::{Footer, FrameLine, Header, write_line};
+use super::{Judge, Run};
+use crate::record::FrameRecord;
+
+/// What a [`Writer`] writes. Only a recording includes the warm-up.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Format {
+    /// Versioned JSON Lines, which a [`Reader`](super::Reader) reads back.
+    Recording,
+    /// A table with a row for each frame.
+    Csv,
+    /// One self-contained page with the figures, the timeline, the histogram and the worst frames.
+    Html,
+    /// A Perfetto trace with threads, callbacks, flows, and expected and actual frame timelines.
+    Trace,
+}
+
+/// Writes frames in one [`Format`], in bounded memory.
+///
+/// Each frame goes out in one `write_all`, so a recording on an unbuffered file survives a crash.
+/// For speed rather than safety, pass a `BufWriter`.
+///
+/// ```
+/// use std::time::Duration;
+/// use frameloop::jank::{Format, Reader, Run, Writer};
+/// use frameloop::record::FrameRecord;
+/// use frameloop::time::Timestamp;
+///
+/// let period = Duration::from_millis(16);
+/// let frame = FrameRecord::new("game", 0, period, Timestamp::ZERO, Timestamp::ZERO + period);
+///
+/// let mut writer = Writer::new(Format::Recording, Vec::new(), &Run::new("level 1"))?;
+/// writer.add(&frame)?;
+/// let bytes = writer.finish()?;
+///
+/// assert_eq!(Reader::new(&bytes[..])?.next().transpose()?, Some(frame));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[must_use = "the file is incomplete until `finish` is called"]
+pub struct Writer<W> {
+    out: W,
+    encoder: Encoder,
+    judge: Judge,
+    warmup: u64,
+    buffer: Vec<u8>,
+}
+
+enum Encoder {
+    Recording,
+    Csv,
+    Html(Box<html::Page>),
+    Trace(trace::Trace),
+}
+
+impl<W: Write> Writer<W> {
+    /// Begins a file.
+    pub fn new(format: Format, mut out: W, run: &Run) -> io::Result<Self> {
+        let mut buffer = Vec::new();
+        let encoder = match format {
+            Format::Recording => {
+                write_line(&Header::new(run), &mut buffer, &mut out)?;
+                Encoder::Recording
+            }
+            Format::Csv => {
+                csv::write_header(&mut out)?;
+                Encoder::Csv
+            }
+            Format::Html => Encoder::Html(Box::new(html::Page::new(run))),
+            Format::Trace => Encoder::Trace(trace::Trace::default()),
+        };
+        Ok(Self {
+            out,
+            encoder,
+            judge: Judge::new(),
+            warmup: run.warmup,
+            buffer,
+        })
+    }
+
+    /// Adds the next frame of a source.
+    pub fn add(&mut self, frame: &FrameRecord) -> io::Result<()> {
+        let mut verdict = || self.judge.judge_after(self.warmup, frame);
+        self.buffer.clear();
+        match &mut self.encoder {
+            Encoder::Recording => {
+                return write_line(&FrameLine::new(frame), &mut self.buffer, &mut self.out);
+            }
+            Encoder::Csv => {
+                if let Some(verdict) = verdict() {
+                    csv::write_row(frame, &verdict, &mut self.buffer)?;
+                }
+            }
+            Encoder::Html(page) => page.add(frame),
+            Encoder::Trace(trace) => {
+                if let Some(verdict) = verdict() {
+                    trace.add(frame, &verdict, &mut self.buffer);
+                }
+            }
+        }
+        self.out.write_all(&self.buffer)
+    }
+
+    /// Ends the file, flushes it, and hands the output back.
+    pub fn finish(mut self) -> io::Result<W> {
+        match &self.encoder {
+            Encoder::Recording => {
+                let footer = Footer {
+                    end_of_recording: true,
+                };
+                write_line(&footer, &mut self.buffer, &mut self.out)?;
+            }
+            Encoder::Html(page) => self.out.write_all(page.to_string().as_bytes())?,
+            Encoder::Csv | Encoder::Trace(_) => {}
+        }
+        self.out.flush()?;
+        Ok(self.out)
+    }
+}
+
+impl<W> fmt::Debug for Writer<W> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Writer").finish_non_exhaustive()
+    }
+}

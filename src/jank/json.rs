@@ -1,0 +1,163 @@
+//! Reports and comparisons as JSON.
+
+use std::io::{self, BufWriter, Write};
+
+use serde::{Serialize, Serializer};
+use serde_json::{Value, json};
+
+use super::text::millis;
+use super::{Comparison, Culprit, Percentiles, Report, Verdict};
+use crate::record::Site;
+
+#[derive(Serialize)]
+struct Document<'a> {
+    title: &'a str,
+    clock: &'a str,
+    slowdown: f64,
+    frames: u64,
+    warmup_frames: u64,
+    fps: f64,
+    period_ms: f64,
+    janky: u64,
+    janky_percent: f64,
+    delayed: u64,
+    dropped: u64,
+    missed_vsyncs: u64,
+    longest_stall_ms: f64,
+    present_times: Value,
+    frame_time_ms: Option<Times>,
+    overrun_ms: Option<Times>,
+    latency_ms: Option<Times>,
+    input_latency_ms: Option<Times>,
+    histogram: Value,
+    sources: Value,
+    causes: Value,
+    sites: Value,
+    #[serde(serialize_with = "late_frames")]
+    late_frames: &'a [Verdict],
+}
+
+#[derive(Serialize)]
+struct Times {
+    p50: f64,
+    p90: f64,
+    p95: f64,
+    p99: f64,
+    max: f64,
+}
+
+fn times(times: &Percentiles) -> Option<Times> {
+    let [p50, p90, p95, p99, max] = times.values().map(millis);
+    (times.count > 0).then_some(Times {
+        p50,
+        p90,
+        p95,
+        p99,
+        max,
+    })
+}
+
+fn site(site: Option<&Site>) -> Option<String> {
+    site.map(Site::to_string)
+}
+
+fn culprits(culprits: &[Culprit]) -> Value {
+    let row = |culprit: &Culprit| {
+        json!({
+            "cause": culprit.cause.name(),
+            "site": site(culprit.site.as_ref()),
+            "frames": culprit.frames,
+            "missed_vsyncs": culprit.missed_vsyncs,
+            "lost_ms": millis(culprit.lost),
+            "longest_ms": millis(culprit.longest),
+        })
+    };
+    culprits.iter().map(row).collect()
+}
+
+/// One at a time, as there may be many.
+fn late_frames<S: Serializer>(verdicts: &&[Verdict], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_seq(verdicts.iter().filter_map(|verdict| {
+        let blame = verdict.blame.as_ref()?;
+        Some(json!({
+            "source": *verdict.source,
+            "frame": verdict.frame,
+            "missed_vsyncs": verdict.missed_vsyncs,
+            "lost_ms": millis(verdict.lost),
+            "cause": blame.cause.name(),
+            "site": site(blame.site.as_ref()),
+            "span": site(blame.span.as_ref()),
+            "calls": blame.calls,
+            "duration_ms": millis(blame.duration),
+            "blocked_ms": millis(blame.blocked),
+            "preempted_ms": millis(blame.preempted),
+        }))
+    }))
+}
+
+pub(super) fn write_report(report: &Report, out: impl Write) -> io::Result<()> {
+    let histogram = report
+        .histogram
+        .iter()
+        .map(|bucket| json!({ "up_to_ms": bucket.up_to.map(millis), "frames": bucket.frames }));
+    let sources = report.sources.iter().map(|one| {
+        json!({ "source": *one.source, "frames": one.frames, "fps": one.fps, "janky": one.janky })
+    });
+    let document = Document {
+        title: &report.run.title,
+        clock: report.run.clock.name(),
+        slowdown: report.run.slowdown,
+        frames: report.frames,
+        warmup_frames: report.warmup_frames,
+        fps: report.fps,
+        period_ms: millis(report.period),
+        janky: report.janky,
+        janky_percent: report.janky_percent(),
+        delayed: report.delayed,
+        dropped: report.dropped,
+        missed_vsyncs: report.missed_vsyncs,
+        longest_stall_ms: millis(report.longest_stall),
+        present_times: json!({
+            "measured": report.measured_presents,
+            "modelled": report.frames.saturating_sub(report.measured_presents),
+        }),
+        frame_time_ms: times(&report.frame_time),
+        overrun_ms: times(&report.overrun),
+        latency_ms: times(&report.latency),
+        input_latency_ms: times(&report.input_latency),
+        histogram: histogram.collect(),
+        sources: sources.collect(),
+        causes: culprits(&report.causes),
+        sites: culprits(&report.sites),
+        late_frames: &report.late_frames,
+    };
+    write(&document, out)
+}
+
+pub(super) fn write_comparison(comparison: &Comparison, out: impl Write) -> io::Result<()> {
+    let changes = comparison.changes.iter().map(|change| {
+        json!({
+            "figure": change.figure,
+            "old": change.old,
+            "new": change.new,
+            "noise": change.noise,
+            "regressed": change.regressed(),
+            "improved": change.improved(),
+        })
+    });
+    let document = json!({
+        "regressed": comparison.regressed(),
+        "changes": changes.collect::<Value>(),
+        "new_sites": culprits(&comparison.new_sites),
+        "gone_sites": culprits(&comparison.gone_sites),
+        "caveats": comparison.caveats,
+    });
+    write(&document, out)
+}
+
+fn write(document: &impl Serialize, out: impl Write) -> io::Result<()> {
+    let mut out = BufWriter::new(out);
+    serde_json::to_writer_pretty(&mut out, document)?;
+    writeln!(out)?;
+    out.flush()
+}

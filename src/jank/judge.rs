@@ -1,0 +1,211 @@
+//! Decides whether each frame was late, and by how many vsyncs.
+
+use std::collections::HashMap;
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::blame::{self, Suspects};
+use super::{Blame, Cause, Outcome, Verdict};
+use crate::record::FrameRecord;
+use crate::time::Timestamp;
+
+/// Past this many sources, the history of all is forgotten and built again.
+pub(super) const MAX_SOURCES: usize = 4096;
+/// A source that asks for no frame for this long has paused.
+const PAUSE: Duration = Duration::from_millis(250);
+/// The share of a period allowed for a request to travel, and for noise in timestamps.
+const SLACK: f64 = 0.125;
+
+/// Gives each frame a [`Verdict`], as it happens.
+///
+/// Feed it each source's frames in order; sources may be interleaved. Once it has seen a source's
+/// usual callbacks it allocates nothing.
+#[derive(Debug, Default)]
+pub struct Judge {
+    sources: HashMap<Arc<str>, History>,
+}
+
+impl Judge {
+    /// A judge that has seen no frames.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Judges the next frame of a source.
+    pub fn judge(&mut self, frame: &FrameRecord) -> Verdict {
+        if let Some(history) = self.sources.get_mut(&frame.source) {
+            return history.judge(frame);
+        }
+        if self.sources.len() == MAX_SOURCES {
+            self.sources.clear();
+        }
+        let history = self.sources.entry(Arc::clone(&frame.source));
+        history.or_default().judge(frame)
+    }
+
+    /// Judges a frame, and numbers it from the end of the warm-up, unless it is part of that.
+    pub(super) fn judge_after(&mut self, warmup: u64, frame: &FrameRecord) -> Option<Verdict> {
+        let mut verdict = self.judge(frame);
+        verdict.frame = frame.number.checked_sub(warmup)?;
+        Some(verdict)
+    }
+}
+
+#[derive(Debug, Default)]
+struct History {
+    previous: Option<Previous>,
+    /// When the source last changed the screen.
+    last_shown: Option<Timestamp>,
+    /// When the last frame that missed a vsync reached the screen.
+    stall_ended: Timestamp,
+    suspects: Suspects,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Previous {
+    number: u64,
+    presented: Timestamp,
+    /// If it missed its own vsync, its verdict already covers the time until it finished.
+    answered_until: Timestamp,
+}
+
+/// How a frame's times compare with its plan, in whole vsyncs.
+#[derive(Debug)]
+struct Lateness {
+    /// Between the vsync that it was planned for and the one that showed it.
+    behind: u32,
+    /// Vsyncs that passed, before it was planned, although it had been asked for.
+    skipped: u32,
+    /// The time in which those passed.
+    unasked: Range<Timestamp>,
+    /// Vsyncs at which the screen should have changed, and did not.
+    repeated: u32,
+}
+
+impl History {
+    fn judge(&mut self, frame: &FrameRecord) -> Verdict {
+        if self
+            .previous
+            .is_some_and(|last| frame.number <= last.number)
+        {
+            // The source has started again under the same name.
+            *self = Self::default();
+        }
+        let presented = frame.presented.unwrap_or_else(|| {
+            frame.expected_present + frame.period.saturating_mul(vsyncs_overrun(frame))
+        });
+        let lateness = self.lateness(frame, presented);
+        let mut verdict = Verdict {
+            source: Arc::clone(&frame.source),
+            frame: frame.number,
+            outcome: Outcome::OnTime,
+            missed_vsyncs: 0,
+            lost: Duration::ZERO,
+            presented,
+            interval: self.interval(frame, presented),
+            blame: None,
+        };
+        if lateness.behind == 0 && lateness.skipped == 0 {
+            self.suspects.learn(frame);
+        } else {
+            self.sentence(frame, &lateness, &mut verdict);
+        }
+        self.suspects.remember(frame);
+        self.previous = Some(Previous {
+            number: frame.number,
+            presented,
+            answered_until: match lateness.behind {
+                0 => Timestamp::ZERO,
+                _ => frame.finished(),
+            },
+        });
+        verdict
+    }
+
+    fn lateness(&self, frame: &FrameRecord, presented: Timestamp) -> Lateness {
+        let periods = |time| periods(time, frame);
+        let divisor = frame.divisor.max(1);
+        // How many vsyncs after the earliest that the previous frame left free.
+        let after_previous = |time: Timestamp| match self.previous {
+            Some(last) => (periods(time - last.presented).round() as u32).saturating_sub(divisor),
+            None => u32::MAX,
+        };
+        let behind = match frame.desired_present {
+            Some(desired) => (periods(presented - desired) - SLACK) as u32,
+            None => periods(presented - frame.expected_present).round() as u32,
+        };
+        let answered = self.previous.map(|last| last.answered_until);
+        let asked = match (frame.requested, frame.desired_present) {
+            (Some(requested), None) => requested.max(answered.unwrap_or_default()),
+            _ => frame.due,
+        };
+        let waited = (periods(frame.due - asked) - SLACK) as u32;
+        let skipped = waited
+            .saturating_sub(divisor - 1)
+            .min(after_previous(frame.expected_present))
+            .min(after_previous(presented));
+        let unasked_until = match skipped {
+            0 => asked,
+            _ => frame.due - frame.period.saturating_mul(divisor),
+        };
+        Lateness {
+            behind,
+            skipped,
+            unasked: asked..unasked_until,
+            repeated: behind
+                .saturating_add(skipped)
+                .min(after_previous(presented)),
+        }
+    }
+
+    fn sentence(&mut self, frame: &FrameRecord, lateness: &Lateness, verdict: &mut Verdict) {
+        let total = lateness.behind.saturating_add(lateness.skipped);
+        let by_app = vsyncs_overrun(frame).saturating_add(lateness.skipped);
+        let (blame, own) = if by_app > 0 && !blame::lies_downstream(frame, by_app, total) {
+            self.suspects.blame(frame, &lateness.unasked)
+        } else {
+            let blame = blame::downstream(frame, verdict.presented, vsyncs_overrun(frame));
+            (blame, false)
+        };
+        verdict.missed_vsyncs = match lateness.repeated {
+            0 if own => total,
+            repeated => repeated,
+        };
+        if verdict.missed_vsyncs > 0 {
+            verdict.outcome = Outcome::Late;
+            verdict.lost = frame.period.saturating_mul(verdict.missed_vsyncs);
+            verdict.blame = Some(blame);
+            self.stall_ended = verdict.presented;
+        } else if frame.due < self.stall_ended {
+            verdict.outcome = Outcome::Delayed;
+        } else {
+            verdict.outcome = Outcome::Late;
+            verdict.lost = frame.period.saturating_mul(total);
+            verdict.blame = Some(Blame::new(Cause::Stuffing, verdict.lost));
+        }
+    }
+
+    fn interval(&mut self, frame: &FrameRecord, presented: Timestamp) -> Option<Duration> {
+        if frame.dropped {
+            return None;
+        }
+        let last = self.last_shown.replace(presented)?;
+        let asked = frame.requested.unwrap_or(frame.due);
+        let wanted = frame.desired_present.map_or(asked, |at| at.max(asked));
+        (wanted - last < PAUSE).then(|| presented - last)
+    }
+}
+
+/// `time` in the frame's periods. A frame with no period cannot be late.
+fn periods(time: Duration, frame: &FrameRecord) -> f64 {
+    if frame.period.is_zero() {
+        return 0.0;
+    }
+    time.div_duration_f64(frame.period)
+}
+
+/// How many vsyncs a frame must miss for finishing when it did.
+fn vsyncs_overrun(frame: &FrameRecord) -> u32 {
+    periods(frame.finished() - frame.deadline, frame).ceil() as u32
+}

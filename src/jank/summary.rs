@@ -1,0 +1,163 @@
+//! A report as text for a terminal.
+
+use std::fmt::{self, Display, Formatter};
+
+use super::text::{Count, Ms, Plain, millis};
+use super::{Bucket, ClockKind, Culprit, Percentiles, Report};
+
+/// A list shows this many rows.
+const ROWS: usize = 10;
+const BAR_WIDTH: u64 = 40;
+
+impl Display for Report {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        writeln!(f, "{}", self.run)?;
+        if self.frames == 0 {
+            return writeln!(f, "No frames were drawn{}.", self.warmup_note());
+        }
+        self.write_headline(f)?;
+        self.write_timings(f)?;
+        self.write_histogram(f)?;
+        self.write_sources(f)?;
+        write_culprits(f, "Causes", &self.causes)?;
+        write_culprits(f, "Call sites", &self.sites)?;
+        self.write_worst(f)?;
+        writeln!(f, "\n{}", self.provenance())
+    }
+}
+
+impl Report {
+    pub(super) fn warmup_note(&self) -> String {
+        match self.warmup_frames {
+            0 => String::new(),
+            frames => format!(" after a warm-up of {}", Count(frames, "frame")),
+        }
+    }
+
+    /// Which times were measured, and which modelled.
+    pub(super) fn provenance(&self) -> String {
+        let work = match self.run.clock {
+            ClockKind::Real => "Work times are measured.",
+            ClockKind::Simulated => "Work times are modelled: only stated work took time.",
+            ClockKind::Cpu => "Work times are modelled from measured CPU and blocked time.",
+        };
+        match self.measured_presents {
+            0 => format!("{work} Present times are modelled: no display reported them."),
+            all if all == self.frames => format!("{work} Present times are measured."),
+            some => format!(
+                "{work} Present times are measured for {} and modelled for {}.",
+                Count(some, "frame"),
+                self.frames.saturating_sub(some),
+            ),
+        }
+    }
+
+    fn write_headline(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let (frames, period) = (Count(self.frames, "frame"), Ms(self.period));
+        let warmup = self.warmup_note();
+        writeln!(f, "{frames}{warmup}, {:.1} fps, period {period}", self.fps)?;
+        write!(f, "{} janky ({:.2}%)", self.janky, self.janky_percent())?;
+        write!(f, ", {}", Count(self.missed_vsyncs, "missed vsync"))?;
+        write!(f, ", longest stall {}", Ms(self.longest_stall))?;
+        for (count, what) in [(self.delayed, "delayed"), (self.dropped, "dropped")] {
+            if count > 0 {
+                write!(f, ", {count} {what}")?;
+            }
+        }
+        writeln!(f)
+    }
+
+    fn write_timings(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        write!(f, "\n{:<20}", "ms, by nearest rank")?;
+        for name in Percentiles::NAMES {
+            write!(f, " {name:>8}")?;
+        }
+        for (name, times) in self.timings() {
+            write!(f, "\n  {name:<18}")?;
+            for time in times.values() {
+                write!(f, " {:>8.2}", millis(time))?;
+            }
+        }
+        writeln!(f)
+    }
+
+    /// Each bucket with its label, such as `≤ 8.3 ms`.
+    pub(super) fn labelled_buckets(&self) -> impl Iterator<Item = (String, &Bucket)> {
+        let last_limit = self
+            .histogram
+            .iter()
+            .filter_map(|bucket| bucket.up_to)
+            .max();
+        self.histogram.iter().map(move |bucket| match bucket.up_to {
+            Some(limit) => (format!("≤ {}", Ms(limit)), bucket),
+            None => (format!("> {}", Ms(last_limit.unwrap_or_default())), bucket),
+        })
+    }
+
+    fn write_histogram(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        writeln!(f, "\nFrames by frame time")?;
+        for (label, bucket) in self.labelled_buckets().filter(|(_, b)| b.frames > 0) {
+            let bar = "█".repeat((bucket.frames * BAR_WIDTH).div_ceil(self.frames) as usize);
+            writeln!(f, "  {label:>11} {:>8} {bar}", bucket.frames)?;
+        }
+        Ok(())
+    }
+
+    fn write_sources(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        if self.sources.len() < 2 {
+            return Ok(());
+        }
+        writeln!(f, "\nSources")?;
+        for source in self.sources.iter().take(ROWS) {
+            let (name, frames) = (Plain(&source.source), Count(source.frames, "frame"));
+            let (fps, janky) = (source.fps, source.janky);
+            writeln!(
+                f,
+                "  {name:<12} {frames:>13} {fps:>6.1} fps {janky:>5} janky"
+            )?;
+        }
+        write_rest(f, self.sources.len() as u64)
+    }
+
+    fn write_worst(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        if self.janky > 0 {
+            writeln!(f, "\nWorst frames")?;
+        }
+        for verdict in self.worst_frames(ROWS) {
+            match self.sources.len() {
+                1 => writeln!(f, "  {verdict}")?,
+                _ => writeln!(f, "  {}: {verdict}", Plain(&verdict.source))?,
+            }
+        }
+        write_rest(f, self.janky)
+    }
+}
+
+fn write_culprits(f: &mut Formatter<'_>, title: &str, culprits: &[Culprit]) -> fmt::Result {
+    if !culprits.is_empty() {
+        writeln!(f, "\n{title} by time lost")?;
+    }
+    for culprit in culprits.iter().take(ROWS) {
+        writeln!(f, "  {culprit}")?;
+    }
+    write_rest(f, culprits.len() as u64)
+}
+
+fn write_rest(f: &mut Formatter<'_>, rows: u64) -> fmt::Result {
+    match rows.saturating_sub(ROWS as u64) {
+        0 => Ok(()),
+        rest => writeln!(f, "  and {rest} more"),
+    }
+}
+
+/// A row of a table: the time lost, the frames, the cause and the site.
+impl Display for Culprit {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let (lost, frames) = (Ms(self.lost), Count(self.frames, "frame"));
+        write!(f, "{lost:>11} in {frames:<11} {}", self.cause)?;
+        match &self.site {
+            Some(site) => write!(f, " at {}", Plain(site)),
+            None => Ok(()),
+        }
+    }
+}

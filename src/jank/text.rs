@@ -1,0 +1,47 @@
+//! Numbers and users' text, as people read them.
+
+use std::fmt::{self, Display, Write};
+use std::time::Duration;
+
+/// Milliseconds. Dividing whole nanoseconds gives the shortest decimal form.
+pub(super) fn millis(duration: Duration) -> f64 {
+    duration.as_nanos() as f64 / 1e6
+}
+
+/// `41 ms`, `16.7 ms` or `0.25 ms`.
+pub(super) struct Ms(pub(super) Duration);
+
+impl Display for Ms {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let ms = millis(self.0);
+        let scale = if ms < 1.0 { 100.0 } else { 10.0 };
+        f.pad(&format!("{} ms", (ms * scale).round() / scale))
+    }
+}
+
+/// `1 frame` or `2 frames`.
+pub(super) struct Count(pub(super) u64, pub(super) &'static str);
+
+impl Display for Count {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let plural = if self.0 == 1 { "" } else { "s" };
+        f.pad(&format!("{} {}{plural}", self.0, self.1))
+    }
+}
+
+/// Text with the characters that would steer a terminal, or reorder a line, spelled out.
+pub(super) struct Plain<T>(pub(super) T);
+
+impl<T: Display> Display for Plain<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut plain = String::new();
+        for c in self.0.to_string().chars() {
+            if c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}') {
+                write!(plain, "{}", c.escape_default())?;
+            } else {
+                plain.push(c);
+            }
+        }
+        f.pad(&plain)
+    }
+}
