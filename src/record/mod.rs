@@ -12,6 +12,7 @@ pub use frame::{FrameRecord, Work};
 pub(crate) use recorder::{Composition, FramePlan, Recorder, Shown};
 pub use site::Site;
 pub(crate) use site::{Label, Origin, intern};
+pub(crate) use span::take_ended as take_ended_spans;
 pub use span::{Span, SpanRecord, span};
 
 /// A thread's cumulative use of the CPU.

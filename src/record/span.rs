@@ -65,7 +65,7 @@ fn keep_longest(spans: &mut Vec<SpanRecord>, span: SpanRecord) {
 }
 
 /// Moves the spans that have ended on this thread to `spans`.
-pub(super) fn take_ended(spans: &mut Vec<SpanRecord>) {
+pub(crate) fn take_ended(spans: &mut Vec<SpanRecord>) {
     let _ = ENDED.try_with(|ended| spans.append(&mut ended.borrow_mut()));
 }
 

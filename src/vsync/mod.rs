@@ -1,1 +1,31 @@
-//! The vsync module.
+//! When the display refreshes, and when to wake so as to be ready for it.
+//!
+//! A [`VsyncModel`] predicts refreshes from their timestamps. A [`Pacing`] says how long before
+//! one a frame begins. A [`Pacer`] puts the two together for a program with a loop of its own; on
+//! a looper, the [`Choreographer`](crate::choreographer::Choreographer) does.
+
+// Without a compositor nothing serves a tube.
+#![cfg_attr(not(feature = "graphics"), allow(dead_code))]
+
+mod frame;
+mod lead;
+#[cfg(feature = "graphics")]
+mod margin;
+mod model;
+mod pacer;
+mod settings;
+mod timeline;
+mod tube;
+
+pub use frame::Frame;
+pub(crate) use frame::{Cadence, Request, Tick};
+pub use model::VsyncModel;
+pub use pacer::Pacer;
+pub use settings::{Pacing, ParsePacingError, VsyncSource};
+pub(crate) use timeline::SoloTimeline;
+#[cfg(feature = "graphics")]
+pub(crate) use tube::tube;
+pub(crate) use tube::{AppEnd, Event, Status};
+
+/// The refresh period to assume when nothing tells it: 60 Hz.
+pub(crate) const DEFAULT_PERIOD: std::time::Duration = std::time::Duration::from_nanos(16_666_667);

@@ -1,0 +1,274 @@
+//! The pacing policy: which vsync each frame aims at, and when its stages wake. It is told the time.
+//!
+//! Times are worked backwards from a vsync. The compositor wakes one lead before it, which is the
+//! apps' deadline, and each app wakes its own lead before that.
+
+use std::time::Duration;
+
+use super::lead::Lead;
+use super::{Cadence, Pacing, Request, Tick, VsyncModel, VsyncSource};
+use crate::time::Timestamp;
+
+const MILLISECOND: Duration = Duration::from_millis(1);
+/// Past this many promised deadlines, further ones are worked out but not remembered.
+const MAX_SLOTS: usize = 64;
+
+/// What the timeline knows of one app.
+#[derive(Debug, Default)]
+pub(super) struct Lane {
+    lead: Lead,
+    /// The end of the last frame that `lead` has been told of.
+    counted: Timestamp,
+}
+
+/// A vsync, and the deadline for it. Once an app has been told the deadline it stays, however the
+/// model or the compositor's lead then change.
+#[derive(Clone, Copy, Debug)]
+struct Slot {
+    present: Timestamp,
+    deadline: Timestamp,
+    promised: bool,
+    /// When the compositor was woken for it.
+    latched: Option<Timestamp>,
+}
+
+#[derive(Debug)]
+pub(super) struct Timeline {
+    pub(super) model: VsyncModel,
+    pub(super) pacing: Pacing,
+    /// How long before a vsync the window system needs the pixels.
+    pub(super) display_margin: Duration,
+    /// `None` where the app draws straight to the display.
+    compositor: Option<Lead>,
+    slots: Vec<Slot>,
+}
+
+impl Timeline {
+    pub(super) fn new(period: Duration) -> Self {
+        Self {
+            model: VsyncModel::new(period),
+            pacing: Pacing::default(),
+            display_margin: Duration::ZERO,
+            compositor: None,
+            slots: Vec::new(),
+        }
+    }
+
+    /// Takes a stated period. A fit survives the same one being stated again.
+    pub(super) fn set_nominal(&mut self, period: Duration) {
+        if period.abs_diff(self.model.nominal()) > period / 200 {
+            self.model.set_nominal(period);
+        }
+    }
+
+    /// Plans an app's next frame.
+    pub(super) fn plan_frame(&mut self, lane: &mut Lane, request: Request, now: Timestamp) -> Tick {
+        let period = self.model.period();
+        let interval = period * request.divisor.clamp(1, Cadence::MAX_DIVISOR);
+        if request.finished > lane.counted {
+            lane.counted = request.finished;
+            lane.lead.add(request.finished - request.due, interval);
+        }
+        let lead = match self.pacing {
+            Pacing::Fixed => period,
+            _ => lane.lead.allowance(self.margin(4), interval),
+        };
+
+        // A frame that was late takes a later vsync than it aimed at. Aiming past that one keeps
+        // frames from queueing up behind each other, each a period later than it need be.
+        let mut slot = self.slot_after(now);
+        if request.present > Timestamp::ZERO {
+            let claimed = request.present.min(now + interval + period * 4);
+            let shown = claimed.max(self.slot_for(request.finished.min(now)).present);
+            slot = self.slot_after(now.max(shown + interval - period / 2));
+            // To leave out this vsync is a sure miss, so a frame that may still make it starts.
+            let follows_on = slot.present - shown < interval + period / 2;
+            if follows_on && now + lane.lead.typical() < slot.deadline {
+                return self.promise(slot, lead, now);
+            }
+        }
+        while slot.deadline < now + lead && slot.present < Timestamp::MAX {
+            slot = self.slot_following(slot);
+        }
+        self.promise(slot, lead, now)
+    }
+
+    /// The earliest vsync that can show a frame finished at `finished`.
+    fn slot_for(&self, finished: Timestamp) -> Slot {
+        let mut slot = self.slot_after(finished);
+        while !self.takes(slot, finished) && slot.present < Timestamp::MAX {
+            slot = self.slot_following(slot);
+        }
+        slot
+    }
+
+    /// Whether a frame finished at `finished` is in time for `slot`.
+    fn takes(&self, slot: Slot, finished: Timestamp) -> bool {
+        match (slot.latched, &self.compositor) {
+            (Some(latched), _) => finished <= latched,
+            // A compositor that had nothing to do at the deadline can still use its margin.
+            (None, Some(lead)) if slot.promised && self.pacing != Pacing::Fixed => {
+                let needed = lead.typical() + lead.typical() / 4 + self.display_margin;
+                finished <= slot.deadline.max(slot.present - needed)
+            }
+            _ => finished <= slot.deadline,
+        }
+    }
+
+    /// The time to spare for one stage. The adaptive setting adds a `share`th of the period.
+    fn margin(&self, share: u32) -> Duration {
+        let period = self.model.period();
+        match self.pacing {
+            Pacing::LowLatency => MILLISECOND.min(period / 7),
+            _ => MILLISECOND + period / share,
+        }
+    }
+
+    /// How long before a vsync the apps' deadline is.
+    fn compositor_lead(&self) -> Duration {
+        let period = self.model.period();
+        match (self.pacing, &self.compositor) {
+            (Pacing::Fixed, _) => period.saturating_sub(MILLISECOND).max(period / 2),
+            (_, Some(lead)) => lead.allowance(self.margin(8), period) + self.display_margin,
+            (_, None) => self.display_margin,
+        }
+    }
+
+    fn slot_after(&self, time: Timestamp) -> Slot {
+        let present = self.model.next_after(time);
+        let known = self.position(present).map(|index| self.slots[index]);
+        known.unwrap_or(Slot {
+            present,
+            deadline: present - self.compositor_lead(),
+            promised: false,
+            latched: None,
+        })
+    }
+
+    fn slot_following(&self, slot: Slot) -> Slot {
+        self.slot_after(slot.present + self.model.period() / 2)
+    }
+
+    /// A refit moves a vsync a little, so times within half a period are the same one.
+    fn position(&self, present: Timestamp) -> Option<usize> {
+        let half = self.model.period() / 2;
+        let distance = |slot: &Slot| (slot.present - present).max(present - slot.present);
+        self.slots.iter().position(|slot| distance(slot) < half)
+    }
+
+    fn promise(&mut self, slot: Slot, lead: Duration, now: Timestamp) -> Tick {
+        self.remember(slot, now);
+        Tick {
+            due: now.max(slot.deadline - lead),
+            deadline: slot.deadline,
+            present: slot.present,
+            period: self.model.period(),
+        }
+    }
+
+    fn remember(&mut self, mut slot: Slot, now: Timestamp) {
+        let period = self.model.period();
+        self.slots.retain(|slot| slot.present + period >= now);
+        slot.promised = true;
+        match self.position(slot.present) {
+            Some(index) => self.slots[index] = slot,
+            None if self.slots.len() < MAX_SLOTS || slot.latched.is_some() => self.slots.push(slot),
+            None => {}
+        }
+    }
+}
+
+#[cfg(feature = "graphics")]
+impl Timeline {
+    pub(super) fn with_compositor(period: Duration) -> Self {
+        Self {
+            compositor: Some(Lead::default()),
+            ..Self::new(period)
+        }
+    }
+
+    /// Plans a composition, for no earlier vsync than the one nearest to `not_before`.
+    pub(super) fn plan_composition(&self, not_before: Timestamp, now: Timestamp) -> Tick {
+        let period = self.model.period();
+        let mut slot = self.slot_after(now.max(not_before - period / 2));
+        while (slot.latched.is_some() || !self.takes(slot, now)) && slot.present < Timestamp::MAX {
+            slot = self.slot_following(slot);
+        }
+        Tick {
+            due: now.max(slot.deadline),
+            deadline: slot.present - self.display_margin,
+            present: slot.present,
+            period,
+        }
+    }
+
+    /// The compositor is being woken for `tick`.
+    pub(super) fn latch(&mut self, tick: Tick, now: Timestamp) {
+        let slot = Slot {
+            present: tick.present,
+            deadline: tick.due,
+            promised: true,
+            latched: Some(now),
+        };
+        self.remember(slot, now);
+    }
+
+    /// A composition took `work`, from when it was due.
+    pub(super) fn composed(&mut self, work: Duration) {
+        if let Some(lead) = &mut self.compositor {
+            lead.add(work, self.model.period());
+        }
+    }
+}
+
+/// The timeline of one app that has no compositor.
+#[derive(Debug)]
+pub(crate) struct SoloTimeline {
+    timeline: Timeline,
+    lane: Lane,
+    source: VsyncSource,
+}
+
+impl SoloTimeline {
+    pub(crate) fn new(period: Duration) -> Self {
+        Self {
+            timeline: Timeline::new(period),
+            lane: Lane::default(),
+            source: VsyncSource::Software,
+        }
+    }
+
+    pub(crate) fn set_pacing(&mut self, pacing: Pacing) {
+        self.timeline.pacing = pacing;
+    }
+
+    pub(crate) fn set_nominal(&mut self, period: Duration) {
+        self.timeline.set_nominal(period);
+    }
+
+    pub(crate) fn set_display_margin(&mut self, margin: Duration) {
+        self.timeline.display_margin = margin.min(self.period() * 4);
+    }
+
+    pub(crate) fn sample(&mut self, time: Timestamp, source: VsyncSource) {
+        self.timeline.model.add(time);
+        self.source = source;
+    }
+
+    pub(crate) fn period(&self) -> Duration {
+        self.timeline.model.period()
+    }
+
+    pub(crate) fn source(&self) -> VsyncSource {
+        self.source
+    }
+
+    pub(crate) fn plan(&mut self, request: Request, now: Timestamp) -> Tick {
+        self.timeline.plan_frame(&mut self.lane, request, now)
+    }
+
+    /// When a frame that aimed at `present` and was finished at `finished` should be on screen.
+    pub(crate) fn modelled_present(&self, present: Timestamp, finished: Timestamp) -> Timestamp {
+        present.max(self.timeline.slot_for(finished).present)
+    }
+}
