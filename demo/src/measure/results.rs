@@ -1,0 +1,117 @@
+//! What `bench` and `report` both give: a summary, exports and an exit status.
+
+use std::fs::File;
+use std::io::BufWriter;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use anyhow::{Context, Result, ensure};
+use frameloop::jank::{Format, Report, Run, Writer};
+use frameloop::record::FrameRecord;
+
+use super::output::{Pending, is_same_file};
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Results")]
+pub struct ResultArgs {
+    /// Print the report as JSON
+    #[arg(long)]
+    json: bool,
+    /// Write a table with a row for each frame
+    #[arg(long, value_name = "FILE")]
+    csv: Option<PathBuf>,
+    /// Write a page with the timeline, the histogram and the worst frames
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
+    /// Write a trace for the Perfetto UI
+    #[arg(long, value_name = "FILE")]
+    trace: Option<PathBuf>,
+    /// Exit with 1 if more than this share of frames is janky, or if none was drawn
+    #[arg(long, value_name = "PERCENT", value_parser = percent, allow_hyphen_values = true)]
+    max_janky: Option<f64>,
+}
+
+fn percent(text: &str) -> Result<f64, &'static str> {
+    let number = text.strip_suffix('%').unwrap_or(text).parse().ok();
+    let number = number.filter(|number| (0.0..=100.0).contains(number));
+    number.ok_or("expected a percentage from 0 to 100")
+}
+
+impl ResultArgs {
+    /// Begins the exports, none of which may overwrite `recording` or another.
+    pub fn begin_exports(&self, run: &Run, recording: Option<&Path>) -> Result<Exports> {
+        let mut exports = Vec::<Export>::new();
+        for (format, path) in [
+            (Format::Csv, &self.csv),
+            (Format::Html, &self.html),
+            (Format::Trace, &self.trace),
+        ] {
+            let Some(path) = path.clone() else { continue };
+            let mut taken = exports.iter().map(|export| &*export.path).chain(recording);
+            ensure!(
+                !taken.any(|other| is_same_file(&path, other)),
+                "{path:?} is given twice, and one use would overwrite the other",
+            );
+            let (file, pending) = Pending::create(&path).with_context(|| cannot_write(&path))?;
+            let writer = Writer::new(format, BufWriter::new(file), run);
+            let writer = writer.with_context(|| cannot_write(&path))?;
+            exports.push(Export {
+                path,
+                writer,
+                pending,
+            });
+        }
+        Ok(Exports(exports))
+    }
+
+    /// Prints the report, and holds it to the limit.
+    pub fn conclude(&self, report: &Report) -> Result<ExitCode> {
+        match self.json {
+            true => super::print(|out| report.write_json(out))?,
+            false => super::print(|out| write!(out, "{report}"))?,
+        }
+        match self.max_janky {
+            Some(_) if report.frames == 0 => eprintln!("failed: no frame was drawn"),
+            Some(limit) if report.janky_percent() > limit => eprintln!(
+                "failed: {} of {} frames were janky ({:.2}%), and the limit is {limit}%",
+                report.janky,
+                report.frames,
+                report.janky_percent(),
+            ),
+            _ => return Ok(ExitCode::SUCCESS),
+        }
+        Ok(ExitCode::FAILURE)
+    }
+}
+
+pub fn cannot_write(path: &Path) -> String {
+    format!("cannot write {path:?}")
+}
+
+#[derive(Debug)]
+struct Export {
+    path: PathBuf,
+    writer: Writer<BufWriter<File>>,
+    pending: Pending,
+}
+
+/// The exports under way. If this is dropped, none of them appears.
+#[derive(Debug)]
+pub struct Exports(Vec<Export>);
+
+impl Exports {
+    pub fn add(&mut self, frame: &FrameRecord) -> Result<()> {
+        self.0
+            .iter_mut()
+            .try_for_each(|Export { path, writer, .. }| {
+                writer.add(frame).with_context(|| cannot_write(path))
+            })
+    }
+
+    pub fn finish(self) -> Result<()> {
+        self.0.into_iter().try_for_each(|export| {
+            let done = export.writer.finish().and_then(|_| export.pending.commit());
+            done.with_context(|| cannot_write(&export.path))
+        })
+    }
+}
