@@ -178,6 +178,8 @@ impl<R: Read> Lines<R> {
             if length == limit || self.text().len() > MAX_LINE {
                 return Err(self.error(Problem::TooLong));
             }
+            // A power cut can leave zeroes at the end of a file.
+            while self.line.pop_if(|byte| *byte == 0).is_some() {}
             if length == 0 || !self.text().is_empty() {
                 return Ok(length > 0);
             }
@@ -189,15 +191,10 @@ impl<R: Read> Lines<R> {
         line.unwrap_or(&self.line).trim_ascii()
     }
 
-    /// Whether the file ends in the middle of this line. After a power cut, zeroes may follow.
+    /// Whether the file ends in the middle of this line.
     fn breaks_off(&self) -> bool {
-        let text = self.text();
-        let written = text
-            .iter()
-            .rposition(|&byte| byte != 0)
-            .map_or(0, |last| last + 1);
         !self.line.ends_with(b"\n")
-            && serde_json::from_slice::<Value>(&text[..written]).is_err_and(|error| error.is_eof())
+            && serde_json::from_slice::<Value>(self.text()).is_err_and(|error| error.is_eof())
     }
 
     fn error(&self, problem: Problem) -> ReadError {
@@ -210,7 +207,13 @@ impl<R: Read> Lines<R> {
 }
 
 fn parse_header(text: &[u8]) -> Result<Run, Problem> {
-    let header: Value = serde_json::from_slice(text).unwrap_or_default();
+    let names_format = String::from_utf8_lossy(text).contains(FORMAT);
+    let header: Value = match serde_json::from_slice(text) {
+        Err(error) if names_format && !text.contains(&b'\r') => {
+            return Err(Problem::Broken(describe(&error)));
+        }
+        header => header.unwrap_or_default(),
+    };
     if header["format"] != FORMAT {
         return Err(Problem::OtherFile(match text {
             [] => "it is empty",
@@ -220,6 +223,9 @@ fn parse_header(text: &[u8]) -> Result<Run, Problem> {
             [0x1f, 0x8b, ..] => "it is compressed; unpack it first",
             b"{" | [b'[', ..] => "it is one JSON document, and a recording has an object a line",
             [b'{', ..] if text.contains(&b'\r') => "its lines end in CR; use LF or CRLF",
+            [b'#' | b'`', ..] | [b'/', b'/', ..] => {
+                "it begins with a comment or markup, not a header"
+            }
             _ => "it does not begin with a recording's header",
         }));
     }
@@ -227,9 +233,11 @@ fn parse_header(text: &[u8]) -> Result<Run, Problem> {
         Some(version) if version > VERSION => return Err(Problem::Newer(version)),
         Some(1..) => {}
         _ => {
-            return Err(Problem::Broken(
-                "the version must be a whole number from 1".into(),
-            ));
+            let why = format!(
+                "the version is {:.40}, not a whole number from 1",
+                header["version"].to_string()
+            );
+            return Err(Problem::Broken(why));
         }
     }
     let header = serde_json::from_slice::<Header>(text).map_err(|error| describe(&error));

@@ -301,3 +301,85 @@ impl Open {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const PERIOD: Duration = Duration::from_millis(10);
+
+    fn vsync(number: u32) -> Timestamp {
+        Timestamp::ZERO + PERIOD * number
+    }
+
+    /// Runs a frame at a vsync, and queues a buffer if there is one.
+    fn frame(recorder: &mut Recorder, at: u32, has_buffer: bool) -> Option<u64> {
+        let plan = FramePlan {
+            requested: Some(vsync(at - 1)),
+            due: vsync(at),
+            deadline: vsync(at + 1),
+            expected_present: vsync(at + 1),
+            period: PERIOD,
+            divisor: 1,
+        };
+        recorder.begin(plan, vsync(at), ThreadUsage::default());
+        let number = has_buffer.then(|| recorder.queued(vsync(at))).flatten();
+        if !has_buffer {
+            recorder.starved();
+        }
+        recorder.end(vsync(at));
+        number
+    }
+
+    fn shown_at(at: u32) -> Shown {
+        Shown {
+            presented: vsync(at),
+            measured: true,
+            composition: None,
+        }
+    }
+
+    #[test]
+    fn a_dropped_frame_waits_for_the_time_of_its_replacement() {
+        let mut recorder = Recorder::new("app".into());
+        let first = frame(&mut recorder, 1, true).unwrap();
+        let second = frame(&mut recorder, 2, true).unwrap();
+        recorder.dropped(first);
+        assert_eq!(recorder.pop(), None);
+        recorder.shown(second, shown_at(3));
+        let records = std::iter::from_fn(|| recorder.pop());
+        let records: Vec<_> = records
+            .map(|r| (r.dropped, r.presented, r.queue_depth))
+            .collect();
+        assert_eq!(
+            records,
+            [(true, Some(vsync(3)), 0), (false, Some(vsync(3)), 1)]
+        );
+    }
+
+    #[test]
+    fn a_frame_that_found_no_buffer_passes_its_plan_on() {
+        let mut recorder = Recorder::new("app".into());
+        frame(&mut recorder, 1, false);
+        frame(&mut recorder, 2, false);
+        let number = frame(&mut recorder, 3, true).unwrap();
+        recorder.shown(number, shown_at(4));
+        let record = recorder.pop().unwrap();
+        assert_eq!(
+            (record.number, record.due, record.buffer_wait),
+            (0, vsync(1), PERIOD * 2)
+        );
+    }
+
+    #[test]
+    fn frames_with_no_feedback_do_not_pile_up() {
+        let mut recorder = Recorder::new("app".into());
+        for at in 1..1000 {
+            frame(&mut recorder, at, true);
+            while let Some(record) = recorder.pop() {
+                recorder.recycle(record);
+            }
+            assert!(recorder.waiting.len() <= MAX_WAITING && recorder.spare.len() <= 1);
+        }
+    }
+}
