@@ -3,7 +3,8 @@
 use std::mem;
 use std::time::Duration;
 
-use super::{CallbackKind, CallbackRecord, ThreadUsage, Work};
+use super::{CallbackKind, CallbackRecord, Work};
+use crate::time::ThreadUsage;
 
 /// A frame keeps this many entries, however many callbacks ran.
 const MAX_ENTRIES: usize = 64;

@@ -15,10 +15,3 @@ pub(crate) use site::{Label, Origin, intern};
 pub(crate) use span::take_ended as take_ended_spans;
 pub use span::{Span, SpanRecord, span};
 
-/// A thread's cumulative use of the CPU.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct ThreadUsage {
-    pub(crate) cpu: std::time::Duration,
-    pub(crate) run_queue: std::time::Duration,
-    pub(crate) voluntary_switches: u64,
-}

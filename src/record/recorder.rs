@@ -6,8 +6,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::ledger::Ledger;
-use super::{CallbackKind, CallbackRecord, FrameRecord, ThreadUsage, span};
-use crate::time::Timestamp;
+use super::{CallbackKind, CallbackRecord, FrameRecord, span};
+use crate::time::{ThreadUsage, Timestamp};
 
 /// Past this many frames without feedback, the oldest is given up on and finished without it.
 const MAX_WAITING: usize = 128;

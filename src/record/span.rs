@@ -16,7 +16,7 @@ thread_local! {
 }
 
 fn now() -> Timestamp {
-    std::time::Instant::now().into()
+    crate::time::Clock::current().now()
 }
 
 /// Names the time until the guard is dropped.

@@ -1,1 +1,164 @@
-//! poll
+//! Waiting for fds: epoll, with an eventfd for wake-ups and a timerfd for deadlines.
+
+use std::io;
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd};
+use std::time::Duration;
+
+use rustix::buffer::spare_capacity;
+use rustix::event::epoll::{self, EventData};
+use rustix::event::{EventfdFlags, PollFd, PollFlags, eventfd};
+use rustix::io::Errno;
+use rustix::time::{
+    Itimerspec, TimerfdClockId, TimerfdFlags, TimerfdTimerFlags, timerfd_create, timerfd_settime,
+};
+
+pub(crate) use epoll::EventFlags as Flags;
+
+use super::clock::timespec;
+
+/// The token of the poller's own two fds.
+const OWN: u64 = u64::MAX;
+/// One wait serves at most this many fds. The kernel rotates the rest to the front.
+const MAX_EVENTS: usize = 256;
+
+#[derive(Debug)]
+pub(crate) struct Poller {
+    epoll: OwnedFd,
+    wake: OwnedFd,
+    alarm: OwnedFd,
+}
+
+impl Poller {
+    pub(crate) fn new() -> io::Result<Self> {
+        let poller = Self {
+            epoll: epoll::create(epoll::CreateFlags::CLOEXEC)?,
+            wake: eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK)?,
+            alarm: timerfd_create(TimerfdClockId::Monotonic, TimerfdFlags::CLOEXEC)?,
+        };
+        // Each write and each expiry is an edge of its own, so neither fd ever needs reading.
+        for fd in [&poller.wake, &poller.alarm] {
+            let edges = Flags::IN | Flags::ET;
+            epoll::add(&poller.epoll, fd, EventData::new_u64(OWN), edges)?;
+        }
+        Ok(poller)
+    }
+
+    /// Ends the current or the next wait.
+    pub(crate) fn wake(&self) {
+        // It fails only once the counter has reached 2^64.
+        let _ = rustix::io::write(&self.wake, &1u64.to_ne_bytes());
+    }
+
+    /// Ends a wait at this monotonic time, in place of any set before.
+    pub(crate) fn set_alarm(&self, nanos: Option<u64>) {
+        let time = Itimerspec {
+            it_interval: timespec(0),
+            it_value: timespec(nanos.map_or(0, |nanos| nanos.max(1))),
+        };
+        // It fails only for a malformed time.
+        let _ = timerfd_settime(&self.alarm, TimerfdTimerFlags::ABSTIME, &time);
+    }
+
+    /// Adds, changes or removes a level-triggered watch, given its flags before and after.
+    ///
+    /// The fd is a number because its owner may be lent to a running callback.
+    pub(crate) fn update(
+        &self,
+        fd: RawFd,
+        token: u64,
+        before: Option<Flags>,
+        after: Option<Flags>,
+    ) -> io::Result<()> {
+        let operation = match (before, after) {
+            _ if before == after => return Ok(()),
+            (None, _) => libc::EPOLL_CTL_ADD,
+            (_, None) => libc::EPOLL_CTL_DEL,
+            _ => libc::EPOLL_CTL_MOD,
+        };
+        let mut event = libc::epoll_event {
+            events: after.map_or(0, |flags| flags.bits()),
+            u64: token,
+        };
+        // SAFETY: `event` outlives the call, and the kernel checks both fds.
+        match unsafe { libc::epoll_ctl(self.epoll.as_raw_fd(), operation, fd, &mut event) } {
+            0 => Ok(()),
+            _ => Err(io::Error::last_os_error()),
+        }
+    }
+
+    /// Collects the ready fds, first waiting for something to happen if `block` is set.
+    pub(crate) fn wait(&self, events: &mut Events, block: bool) -> io::Result<()> {
+        events.0.clear();
+        events.0.reserve(MAX_EVENTS);
+        let timeout = (!block).then(|| timespec(0));
+        match epoll::wait(&self.epoll, spare_capacity(&mut events.0), timeout.as_ref()) {
+            Ok(_) | Err(Errno::INTR) => Ok(()),
+            Err(error) => Err(error.into()),
+        }
+    }
+}
+
+impl AsFd for Poller {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.epoll.as_fd()
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Events(Vec<epoll::Event>);
+
+impl Events {
+    /// The token and flags of each watch that is ready.
+    pub(crate) fn iter(&self) -> impl Iterator<Item = (u64, Flags)> + '_ {
+        let events = self.0.iter().map(|event| (event.data.u64(), event.flags));
+        events.filter(|&(token, _)| token != OWN)
+    }
+}
+
+/// Whether `fd` turned readable, or was hung up, before the timeout or a signal.
+pub(crate) fn wait_readable(fd: BorrowedFd<'_>, timeout: Duration) -> bool {
+    let timeout = u64::try_from(timeout.as_nanos()).ok().map(timespec);
+    let mut fds = [PollFd::from_borrowed_fd(fd, PollFlags::IN)];
+    rustix::event::poll(&mut fds, timeout.as_ref()).is_ok_and(|ready| ready > 0)
+}
+
+/// Whether an error is pending on `fd`.
+pub(crate) fn has_error(fd: BorrowedFd<'_>) -> bool {
+    let mut fds = [PollFd::from_borrowed_fd(fd, PollFlags::empty())];
+    rustix::event::poll(&mut fds, Some(&timespec(0))).is_ok()
+        && fds[0].revents().contains(PollFlags::ERR)
+}
+
+/// The bytes waiting in a pipe, socket or terminal; 0 for other kinds of fd.
+pub(crate) fn unread_bytes(fd: BorrowedFd<'_>) -> u64 {
+    rustix::io::ioctl_fionread(fd).unwrap_or(0)
+}
+
+/// Asks in one call which of several fds are readable.
+#[derive(Default)]
+pub(crate) struct ReadableSet(Vec<libc::pollfd>);
+
+impl ReadableSet {
+    /// One answer for each item of `fds`, in order.
+    pub(crate) fn poll(
+        &mut self,
+        fds: impl Iterator<Item = Option<RawFd>>,
+    ) -> impl Iterator<Item = bool> + '_ {
+        self.0.clear();
+        self.0.extend(fds.map(|fd| libc::pollfd {
+            fd: fd.unwrap_or(-1),
+            events: libc::POLLIN,
+            revents: 0,
+        }));
+        // SAFETY: the pointer and length are those of one live vector.
+        while unsafe { libc::poll(self.0.as_mut_ptr(), self.0.len() as _, 0) } < 0
+            && io::Error::last_os_error().kind() == io::ErrorKind::Interrupted
+        {}
+        self.0.iter().map(|fd| fd.revents != 0)
+    }
+}
+
+/// Whether this thread may run on more than one CPU.
+pub(crate) fn has_several_cpus() -> bool {
+    rustix::thread::sched_getaffinity(None).is_ok_and(|cpus| cpus.count() > 1)
+}

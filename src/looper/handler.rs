@@ -1,0 +1,291 @@
+//! Posting to a looper from any thread.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::PostError;
+use super::core::Core;
+use super::running::Activity;
+use super::scope::Members;
+use super::shared::{Payload, Shared};
+use crate::message_queue::{Post, SendCell, Snapshot, Ticket, When};
+use crate::record::{CallbackKind, Label, Origin, Site, intern};
+use crate::time::{Clock, Timestamp};
+
+/// Names one posted message. No other message of any looper ever has the same id.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct MessageId {
+    looper: u64,
+    ticket: Ticket,
+}
+
+/// Posts closures to one looper, from any thread, whether or not it has started to run.
+///
+/// A closure of up to three words is stored without allocating. A refused one is dropped. A handler
+/// keeps the looper's three fds open, but not the looper or its callbacks.
+#[derive(Clone)]
+pub struct Handler {
+    pub(super) shared: Arc<Shared>,
+    pub(super) scope: Option<Arc<Members>>,
+    label: Option<Label>,
+    bound: Option<usize>,
+    asynchronous: bool,
+}
+
+impl Handler {
+    pub(super) fn new(shared: Arc<Shared>, bound: Option<usize>) -> Self {
+        Self {
+            shared,
+            scope: None,
+            label: None,
+            bound,
+            asynchronous: false,
+        }
+    }
+
+    /// Runs `f` after the messages that are already due.
+    ///
+    /// # Errors
+    /// If the looper has quit, or its queue is full.
+    #[inline]
+    #[track_caller]
+    pub fn post(&self, f: impl FnOnce() + Send + 'static) -> Result<MessageId, PostError> {
+        self.post_from(self.origin(), When::Now, f)
+    }
+
+    /// Runs `f` once `delay` has passed. `Duration::MAX` never does.
+    ///
+    /// # Errors
+    /// If the looper has quit, or its queue is full.
+    #[track_caller]
+    pub fn post_delayed(
+        &self,
+        delay: Duration,
+        f: impl FnOnce() + Send + 'static,
+    ) -> Result<MessageId, PostError> {
+        self.post_from(self.origin(), self.after(delay), f)
+    }
+
+    /// Runs `f` at `time`.
+    ///
+    /// For a time in the past, it still runs after whatever was posted with no delay before that
+    /// time, and before whatever is posted from now on. It goes ahead of a barrier that was raised
+    /// since that time. It may or may not go ahead of messages posted with no delay since then, as
+    /// those rarely read the clock; in a simulation, it does.
+    ///
+    /// # Errors
+    /// If the looper has quit, or its queue is full.
+    #[track_caller]
+    pub fn post_at(
+        &self,
+        time: Timestamp,
+        f: impl FnOnce() + Send + 'static,
+    ) -> Result<MessageId, PostError> {
+        self.post_from(self.origin(), When::At(time), f)
+    }
+
+    /// Runs `f` before everything else, barriers and earlier front posts included.
+    ///
+    /// # Errors
+    /// If the looper has quit, or its queue is full.
+    #[track_caller]
+    pub fn post_front(&self, f: impl FnOnce() + Send + 'static) -> Result<MessageId, PostError> {
+        self.post_from(self.origin(), When::Front, f)
+    }
+
+    /// Stops a message from running, and returns whether this call did.
+    ///
+    /// `false` means that it has run or is running, was cancelled before or dropped by a quit, or
+    /// is another looper's. The closure is dropped here, or by the looper before its next message.
+    pub fn cancel(&self, id: MessageId) -> bool {
+        if id.looper != self.shared.id {
+            return false;
+        }
+        let Some(payload) = self.shared.inbox.cancel(id.ticket) else {
+            return false;
+        };
+        payload
+            .into_iter()
+            .for_each(|payload| self.discard(payload));
+        true
+    }
+
+    /// Whether a message is still waiting to run.
+    pub fn is_pending(&self, id: MessageId) -> bool {
+        id.looper == self.shared.id && self.shared.inbox.is_pending(id.ticket)
+    }
+
+    /// How many messages are waiting to run on the looper, due or not.
+    pub fn pending(&self) -> usize {
+        self.snapshot(0).pending
+    }
+
+    /// A handler whose messages pass [barriers](Self::sync_barrier). They have no other priority.
+    #[must_use]
+    pub fn asynchronous(&self) -> Self {
+        Self {
+            asynchronous: true,
+            ..self.clone()
+        }
+    }
+
+    /// A handler whose call sites carry a label, which keeps their identity when lines move.
+    #[must_use]
+    pub fn labelled(&self, label: &'static str) -> Self {
+        Self {
+            label: Some(intern(label)),
+            ..self.clone()
+        }
+    }
+
+    /// Drops every pending message, and ends the loop after the running callback.
+    ///
+    /// Later posts are refused. It cuts short the drain of [`quit_safely`](Self::quit_safely).
+    pub fn quit(&self) {
+        // The looper drops its local closures itself.
+        drop(self.shared.inbox.quit(None));
+    }
+
+    /// Ends the loop once the messages that are due by now have run, and drops the rest.
+    ///
+    /// Barriers are lifted, and later posts are refused, those of the draining messages too.
+    pub fn quit_safely(&self) {
+        drop(self.shared.inbox.quit(Some(self.clock().now())));
+    }
+
+    /// Whether the looper has been told to quit, or has been dropped.
+    pub fn has_quit(&self) -> bool {
+        !self.shared.inbox.is_open()
+    }
+
+    /// Whether this is the looper's thread.
+    pub fn is_current(&self) -> bool {
+        Core::of(&self.shared).is_some()
+    }
+
+    /// The looper's clock.
+    #[inline]
+    pub fn clock(&self) -> &Clock {
+        self.shared.clock()
+    }
+
+    /// The innermost callback that the looper is running, and where it was registered.
+    pub(crate) fn running(&self) -> Option<(CallbackKind, Site)> {
+        self.activity()
+            .map(|activity| (activity.kind, activity.origin.into()))
+    }
+
+    pub(crate) fn activity(&self) -> Option<Activity> {
+        self.shared.running.get()
+    }
+
+    pub(crate) fn thread_name(&self) -> &str {
+        &self.shared.thread_name
+    }
+
+    pub(crate) fn snapshot(&self, limit: usize) -> Snapshot {
+        self.shared.inbox.snapshot(limit)
+    }
+
+    /// For the library's own messages, which the user's bound must not refuse.
+    pub(crate) fn unbounded(&self) -> Self {
+        Self {
+            bound: None,
+            ..self.clone()
+        }
+    }
+
+    #[inline]
+    #[track_caller]
+    pub(crate) fn origin(&self) -> Origin {
+        Origin::caller(self.label)
+    }
+
+    pub(super) fn after(&self, delay: Duration) -> When {
+        if delay.is_zero() {
+            When::Now
+        } else {
+            When::At(self.clock().now() + delay)
+        }
+    }
+
+    /// A thread that is charged its CPU time is ahead of the others, so "now" is a time to come.
+    #[inline]
+    pub(super) fn resolve(&self, when: When) -> When {
+        match when {
+            When::Now if self.clock().charges_threads() => When::At(self.clock().now()),
+            when => when,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn post_from(
+        &self,
+        origin: Origin,
+        when: When,
+        f: impl FnOnce() + Send + 'static,
+    ) -> Result<MessageId, PostError> {
+        let payload = Payload::Send(SendCell::new(f));
+        self.enqueue(origin, when, payload)
+            .map_err(|(error, _)| error)
+    }
+
+    /// A refused payload comes back, for the caller to drop when it holds no lock.
+    #[inline]
+    pub(super) fn enqueue(
+        &self,
+        origin: Origin,
+        when: When,
+        payload: Payload,
+    ) -> Result<MessageId, (PostError, Payload)> {
+        match &self.scope {
+            None => self.enqueue_unscoped(origin, when, payload),
+            Some(scope) => scope.admit(self, payload, &|payload| {
+                self.enqueue_unscoped(origin, when, payload)
+            }),
+        }
+    }
+
+    #[inline]
+    fn enqueue_unscoped(
+        &self,
+        origin: Origin,
+        when: When,
+        payload: Payload,
+    ) -> Result<MessageId, (PostError, Payload)> {
+        let post = Post {
+            when: self.resolve(when),
+            origin,
+            asynchronous: self.asynchronous,
+            bound: self.bound,
+        };
+        match self.shared.inbox.post(post, payload) {
+            Ok(ticket) => Ok(MessageId {
+                looper: self.shared.id,
+                ticket,
+            }),
+            Err((refusal, payload)) => Err((refusal.into(), payload)),
+        }
+    }
+
+    /// Drops a closure that will not run, on the looper's thread if it must be.
+    pub(super) fn discard(&self, payload: Payload) {
+        if let Payload::Local(slot) = payload {
+            match Core::of(&self.shared) {
+                Some(core) => drop(core.take_closure(slot)),
+                None => self.shared.inbox.discard_later(payload),
+            }
+        }
+    }
+}
+
+impl fmt::Debug for Handler {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Handler")
+            .field("thread", &self.thread_name())
+            .field("asynchronous", &self.asynchronous)
+            .field("label", &self.label)
+            .finish_non_exhaustive()
+    }
+}

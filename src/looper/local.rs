@@ -1,0 +1,179 @@
+//! Registering callbacks from the looper's own thread.
+
+use std::any::Any;
+use std::fmt;
+use std::rc::{Rc, Weak};
+use std::time::Duration;
+
+use super::core::Core;
+use super::registry::{Registration, Token};
+use super::shared::Payload;
+use super::{Handler, MessageId, PostError};
+use crate::message_queue::{LocalCell, When};
+use crate::record::{CallbackKind, Origin};
+use crate::time::{Clock, Timestamp};
+
+/// Registers callbacks on this thread's looper. They need not be `Send`, and are always dropped on
+/// this thread.
+///
+/// It does not keep the looper alive: once that is dropped, posts fail and other callbacks are
+/// dropped at once.
+#[derive(Clone)]
+pub struct Local {
+    pub(super) core: Weak<Core>,
+    pub(super) handler: Handler,
+}
+
+impl Local {
+    pub(super) fn new(core: &Rc<Core>) -> Self {
+        Self {
+            core: Rc::downgrade(core),
+            handler: core.handler.clone(),
+        }
+    }
+
+    /// For this thread's looper, if it has one.
+    pub fn current() -> Option<Self> {
+        Core::current().as_ref().map(Self::new)
+    }
+
+    /// The handler with the same settings, for other threads, barriers and quitting.
+    pub fn handler(&self) -> &Handler {
+        &self.handler
+    }
+
+    /// The looper's clock.
+    pub fn clock(&self) -> &Clock {
+        self.handler.clock()
+    }
+
+    /// Like [`Handler::post`].
+    ///
+    /// # Errors
+    /// If the looper has quit, or its queue is full.
+    #[track_caller]
+    pub fn post(&self, f: impl FnOnce() + 'static) -> Result<MessageId, PostError> {
+        self.post_from(self.handler.origin(), When::Now, f)
+    }
+
+    /// Like [`Handler::post_delayed`].
+    ///
+    /// # Errors
+    /// If the looper has quit, or its queue is full.
+    #[track_caller]
+    pub fn post_delayed(
+        &self,
+        delay: Duration,
+        f: impl FnOnce() + 'static,
+    ) -> Result<MessageId, PostError> {
+        self.post_from(self.handler.origin(), self.handler.after(delay), f)
+    }
+
+    /// Like [`Handler::post_at`].
+    ///
+    /// # Errors
+    /// If the looper has quit, or its queue is full.
+    #[track_caller]
+    pub fn post_at(
+        &self,
+        time: Timestamp,
+        f: impl FnOnce() + 'static,
+    ) -> Result<MessageId, PostError> {
+        self.post_from(self.handler.origin(), When::At(time), f)
+    }
+
+    /// Like [`Handler::post_front`].
+    ///
+    /// # Errors
+    /// If the looper has quit, or its queue is full.
+    #[track_caller]
+    pub fn post_front(&self, f: impl FnOnce() + 'static) -> Result<MessageId, PostError> {
+        self.post_from(self.handler.origin(), When::Front, f)
+    }
+
+    /// Like [`Handler::cancel`].
+    pub fn cancel(&self, id: MessageId) -> bool {
+        self.handler.cancel(id)
+    }
+
+    /// One whose messages, timers, mailboxes and tasks pass barriers.
+    #[must_use]
+    pub fn asynchronous(&self) -> Self {
+        self.with_handler(self.handler.asynchronous())
+    }
+
+    /// One whose call sites carry a label, which keeps their identity when lines move.
+    #[must_use]
+    pub fn labelled(&self, label: &'static str) -> Self {
+        self.with_handler(self.handler.labelled(label))
+    }
+
+    pub(crate) fn unbounded(&self) -> Self {
+        self.with_handler(self.handler.unbounded())
+    }
+
+    pub(super) fn with_handler(&self, handler: Handler) -> Self {
+        Self {
+            core: Weak::clone(&self.core),
+            handler,
+        }
+    }
+
+    pub(crate) fn post_from(
+        &self,
+        origin: Origin,
+        when: When,
+        f: impl FnOnce() + 'static,
+    ) -> Result<MessageId, PostError> {
+        let core = self.core.upgrade().ok_or(PostError::Closed)?;
+        let slot = core.closures.borrow_mut().insert(LocalCell::new(f));
+        self.handler
+            .enqueue(origin, when, Payload::Local(slot))
+            .map_err(|(error, _)| {
+                drop(core.take_closure(slot));
+                error
+            })
+    }
+
+    /// Adds a callback to one of the looper's registries, with the function that removes it.
+    pub(super) fn register(
+        &self,
+        add: impl FnOnce(&Core) -> Token,
+        end: fn(&Core, Token),
+    ) -> Registration {
+        match self.core.upgrade() {
+            Some(core) => Registration::new(&self.core, add(&core), end),
+            None => Registration::void(),
+        }
+    }
+
+    /// Runs `f` as a callback inside the running one, for observers and the watchdog to see.
+    pub(crate) fn traced<R>(&self, kind: CallbackKind, origin: Origin, f: impl FnOnce() -> R) -> R {
+        match self.core.upgrade() {
+            Some(core) => core.nest(kind, origin, f),
+            None => f(),
+        }
+    }
+
+    /// The looper's one value of this type.
+    pub(crate) fn extension<T: Any>(&self) -> Option<Rc<T>> {
+        let core = self.core.upgrade()?;
+        let extensions = core.extensions.borrow();
+        extensions
+            .iter()
+            .find_map(|value| Rc::clone(value).downcast().ok())
+    }
+
+    /// Keeps a value until the looper is dropped. The last one set is dropped first.
+    pub(crate) fn set_extension<T: Any>(&self, value: Rc<T>) {
+        if let Some(core) = self.core.upgrade() {
+            core.extensions.borrow_mut().push(value);
+        }
+    }
+}
+
+impl fmt::Debug for Local {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Local").field(&self.handler).finish()
+    }
+}

@@ -1,0 +1,168 @@
+//! Which message comes next. It knows nothing of threads, and is told the time.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use super::timed::Timed;
+use super::{Key, Message, Post, Ticket, Time, When, is_oversized};
+use crate::record::Origin;
+use crate::time::Timestamp;
+
+/// The coarse clock is trusted to lag by less than this. Its tick is 10 ms at most.
+const COARSE_LAG: Duration = Duration::from_secs(1);
+
+/// Plain messages in order. A cancelled one leaves its place empty, so that places are tickets.
+pub(super) type Lane<T> = VecDeque<Message<Option<T>>>;
+
+/// The message that runs next, once it is due.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Candidate {
+    Plain,
+    Timed { asynchronous: bool, when: Timestamp },
+    None,
+}
+
+pub(super) struct Order<T> {
+    /// The plain messages that the looper has not taken.
+    pub(super) lane: Lane<T>,
+    /// How many plain messages were ever posted.
+    pub(super) posted: u64,
+    pub(super) timed: Timed<T>,
+    /// In order of key.
+    pub(super) barriers: VecDeque<(Key, Origin)>,
+    /// The latest reading of the clock. No plain message has a later time.
+    pub(super) floor: Timestamp,
+    /// Whether plain messages get their true time even when the order cannot depend on it.
+    pub(super) always_stamp: bool,
+    serial: u64,
+}
+
+impl<T> Order<T> {
+    pub(super) fn new(now: Timestamp) -> Self {
+        Self {
+            lane: Lane::new(),
+            posted: 0,
+            timed: Timed::new(),
+            barriers: VecDeque::new(),
+            floor: now,
+            always_stamp: false,
+            serial: 0,
+        }
+    }
+
+    #[inline]
+    pub(super) fn read_clock(&mut self, time: &impl Time) -> Timestamp {
+        self.floor = self.floor.max(time.now());
+        self.floor
+    }
+
+    pub(super) fn is_due(&mut self, when: Timestamp, time: &impl Time) -> bool {
+        when <= self.floor || when < Timestamp::MAX && when <= self.read_clock(time)
+    }
+
+    /// Queues a plain message.
+    ///
+    /// The clock costs more than the rest of a post, so the message takes the last reading as its
+    /// time unless a timer may have fallen due since then. Whatever is queued later gets a later
+    /// serial and, but for a post to the past, a time no earlier, so the order is the same.
+    #[inline]
+    pub(super) fn push_plain(&mut self, origin: Origin, payload: T, time: &impl Time) -> Ticket {
+        let exact = self.always_stamp
+            || self.timed.len() + self.barriers.len() > 0
+                && self.horizon().when <= time.coarse() + COARSE_LAG;
+        let when = if exact {
+            self.read_clock(time)
+        } else {
+            self.floor
+        };
+        self.serial += 1;
+        if self.lane.len() == self.lane.capacity() {
+            self.grow_lane();
+        }
+        let key = Key::new(when, self.serial, exact);
+        self.lane.push_back(Message {
+            key,
+            origin,
+            payload: Some(payload),
+        });
+        self.posted += 1;
+        Ticket::Plain(self.posted - 1)
+    }
+
+    #[cold]
+    fn grow_lane(&mut self) {
+        self.lane.reserve_exact((self.lane.len() / 2).max(16));
+    }
+
+    pub(super) fn push_timed(&mut self, post: Post, payload: T, time: &impl Time) -> (Ticket, Key) {
+        let key = self.next_key(post.when, time);
+        let message = Message {
+            key,
+            origin: post.origin,
+            payload,
+        };
+        (self.timed.insert(message, post.asynchronous), key)
+    }
+
+    pub(super) fn push_barrier(&mut self, when: When, origin: Origin, time: &impl Time) -> Key {
+        let key = self.next_key(when, time);
+        let place = self.barriers.partition_point(|(other, _)| *other < key);
+        self.barriers.insert(place, (key, origin));
+        key
+    }
+
+    pub(super) fn remove_barrier(&mut self, key: Key) {
+        if let Ok(place) = self.barriers.binary_search_by_key(&key, |(key, _)| *key) {
+            self.barriers.remove(place);
+        }
+    }
+
+    fn next_key(&mut self, when: When, time: &impl Time) -> Key {
+        self.serial += 1;
+        match when {
+            When::Now => Key::new(self.read_clock(time), self.serial, true),
+            When::At(when) => Key::new(when, self.serial, true),
+            When::Front => Key::front(self.serial),
+        }
+    }
+
+    #[inline]
+    fn first_barrier(&self) -> Key {
+        self.barriers.front().map_or(Key::MAX, |(key, _)| *key)
+    }
+
+    /// Plain messages before this key run without regard to anything else.
+    #[inline]
+    pub(super) fn horizon(&self) -> Key {
+        self.timed
+            .first(false)
+            .min(self.timed.first(true))
+            .min(self.first_barrier())
+    }
+
+    /// Given the first plain messages, the candidate and whether a barrier is the first entry.
+    pub(super) fn candidate(&self, plain: &Lane<T>) -> (Candidate, bool) {
+        let plain = plain.front().map_or(Key::MAX, |message| message.key);
+        let (ordinary, urgent) = (self.timed.first(false), self.timed.first(true));
+        let first = plain.min(ordinary).min(urgent);
+        let stalled = self.first_barrier() < first;
+        let candidate = match if stalled { urgent } else { first } {
+            Key::MAX => Candidate::None,
+            key if key == plain => Candidate::Plain,
+            key => Candidate::Timed {
+                asynchronous: key == urgent,
+                when: key.when,
+            },
+        };
+        (candidate, stalled)
+    }
+
+    pub(super) fn shrink(&mut self, spare: &mut Lane<T>) {
+        self.timed.shrink();
+        for lane in [&mut self.lane, spare] {
+            if is_oversized(lane.len(), lane.capacity()) {
+                lane.shrink_to_fit();
+            }
+        }
+    }
+}

@@ -1,0 +1,195 @@
+//! The one way to read the time, and to wait.
+
+use std::os::fd::{AsRawFd, BorrowedFd};
+use std::panic::Location;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::Duration;
+use std::{fmt, hint, io, thread};
+
+use super::schedule::Await;
+use super::world::{Member, World};
+use super::{SimulationError, Thread, ThreadUsage, Timestamp};
+use crate::sys;
+
+/// How often a thread outside a simulation looks at that simulation's clock while it waits.
+const OUTSIDER_POLL: Duration = Duration::from_millis(1);
+
+/// How a wait ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Wait {
+    /// Perhaps for no reason: check, and wait again.
+    Woken,
+    TimedOut,
+    /// The simulation failed, so what is awaited may never come.
+    Abandoned,
+}
+
+/// The real monotonic clock, or a [`Simulation`](super::Simulation)'s.
+///
+/// Code that reads the time, sleeps and starts threads through [`Clock::current`] runs unchanged on
+/// both. The real clock stops while the machine is suspended.
+#[derive(Clone)]
+pub struct Clock(pub(super) Option<Arc<World>>);
+
+impl Clock {
+    /// The real clock, even inside a simulation.
+    pub const fn real() -> Self {
+        Self(None)
+    }
+
+    /// The clock of the simulation that this thread is in, or else the real one.
+    pub fn current() -> Self {
+        Self(Member::current().map(|member| Arc::clone(&member.world)))
+    }
+
+    /// Whether this is a simulation's clock.
+    #[inline]
+    pub fn is_simulated(&self) -> bool {
+        self.0.is_some()
+    }
+
+    /// The time.
+    #[inline]
+    pub fn now(&self) -> Timestamp {
+        match &self.0 {
+            None => Timestamp::from_nanos(sys::clock::monotonic()),
+            Some(world) => self.simulated_now(world),
+        }
+    }
+
+    fn simulated_now(&self, world: &World) -> Timestamp {
+        let member = world.slowdown.and_then(|_| self.member());
+        member.map_or_else(|| world.now(), |member| member.now())
+    }
+
+    /// Blocks this thread for at least `duration`.
+    #[track_caller]
+    pub fn sleep(&self, duration: Duration) {
+        self.sleep_until(self.now() + duration);
+    }
+
+    /// Blocks this thread until `deadline`, or a little later.
+    #[track_caller]
+    pub fn sleep_until(&self, deadline: Timestamp) {
+        self.is_at(Location::caller());
+        while self.now() < deadline {
+            match self.member() {
+                Some(member) => drop(member.wait(Await::until(deadline))),
+                None => thread::sleep(self.real_timeout(deadline)),
+            }
+        }
+    }
+
+    /// Stands for code that computes for `duration`.
+    ///
+    /// On a simulation's clock that much time passes, while other threads go on. On the real
+    /// clock, and in a simulation that [charges CPU time](super::SimulationBuilder::cpu_time),
+    /// the thread burns that much CPU time.
+    pub fn work(&self, duration: Duration) {
+        match self.member() {
+            Some(member) if !self.charges_threads() => {
+                member.account(duration, false);
+                member.catch_up(duration);
+            }
+            _ => {
+                let start = sys::clock::thread_cpu();
+                while sys::clock::thread_cpu() - start < duration {
+                    hint::spin_loop();
+                }
+            }
+        }
+    }
+
+    /// Starts a named thread on this clock. In a simulation, it first runs when the caller waits.
+    ///
+    /// # Errors
+    /// If the system cannot start a thread, or the name holds a NUL.
+    pub fn spawn<T, F>(&self, name: impl Into<String>, f: F) -> io::Result<Thread<T>>
+    where
+        T: Send + 'static,
+        F: FnOnce() -> T + Send + 'static,
+    {
+        Thread::spawn(self, name.into(), f)
+    }
+
+    pub(super) fn member(&self) -> Option<Rc<Member>> {
+        Member::of(self.0.as_ref()?)
+    }
+
+    /// How long to block for real before looking at this clock again.
+    fn real_timeout(&self, deadline: Timestamp) -> Duration {
+        match &self.0 {
+            Some(world) if !world.has_ended() => OUTSIDER_POLL,
+            _ => deadline - self.now(),
+        }
+    }
+
+    /// Whether threads are charged their CPU time, so that each runs a little ahead of the rest.
+    #[inline]
+    pub(crate) fn charges_threads(&self) -> bool {
+        self.0
+            .as_ref()
+            .is_some_and(|world| world.slowdown.is_some())
+    }
+
+    pub(crate) fn thread_usage(&self) -> ThreadUsage {
+        self.member()
+            .map_or_else(ThreadUsage::read, |member| member.usage())
+    }
+
+    /// Lets the time that this thread has been charged pass for the others. Hold no lock.
+    pub(crate) fn settle(&self) {
+        if self.charges_threads()
+            && let Some(member) = self.member()
+        {
+            member.catch_up(Duration::ZERO);
+        }
+    }
+
+    /// Notes where this thread is, for a simulation's errors to name.
+    pub(crate) fn is_at(&self, site: &'static Location<'static>) {
+        if let Some(member) = self.member() {
+            member.is_at(site);
+        }
+    }
+
+    /// Counts a callback against a simulation's step limit.
+    pub(crate) fn step(&self, site: &'static Location<'static>) {
+        if let Some(member) = self.member() {
+            member.is_at(site);
+            member.step();
+        }
+    }
+
+    pub(crate) fn failure(&self) -> Option<SimulationError> {
+        self.0.as_ref()?.failure().cloned()
+    }
+
+    pub(crate) fn wait_readable(&self, fd: BorrowedFd<'_>, deadline: Timestamp) -> Wait {
+        if let Some(member) = self.member() {
+            let fd = Some(fd.as_raw_fd());
+            member.wait(Await {
+                fd,
+                ..Await::until(deadline)
+            })
+        } else if self.failure().is_some() {
+            Wait::Abandoned
+        } else if sys::poll::wait_readable(fd, self.real_timeout(deadline)) || self.now() < deadline
+        {
+            Wait::Woken
+        } else {
+            Wait::TimedOut
+        }
+    }
+}
+
+impl fmt::Debug for Clock {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(if self.is_simulated() {
+            "Clock(simulated)"
+        } else {
+            "Clock(real)"
+        })
+    }
+}
