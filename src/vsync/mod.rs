@@ -13,6 +13,8 @@ mod lead;
 mod margin;
 mod model;
 mod pacer;
+#[cfg(feature = "graphics")]
+mod server;
 mod settings;
 mod timeline;
 mod tube;
@@ -21,6 +23,8 @@ pub use frame::Frame;
 pub(crate) use frame::{Cadence, Request, Tick};
 pub use model::VsyncModel;
 pub use pacer::Pacer;
+#[cfg(feature = "graphics")]
+pub(crate) use server::{VsyncClient, VsyncServer};
 pub use settings::{Pacing, ParsePacingError, VsyncSource};
 pub(crate) use timeline::SoloTimeline;
 #[cfg(feature = "graphics")]

@@ -1,5 +1,6 @@
 //! The vsync model, the pacer and the choreographer, with no compositor.
 
+mod choreographer;
 mod model;
 mod pacer;
 
