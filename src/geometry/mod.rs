@@ -4,10 +4,13 @@
 //! value makes it panic or wrap.
 
 mod color;
+mod history;
 mod rect;
 mod region;
 
 pub use color::Color;
+pub(crate) use color::{fade, over};
+pub(crate) use history::DamageHistory;
 pub use rect::{Point, Rect, Size};
 pub use region::Region;
 

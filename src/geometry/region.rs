@@ -123,6 +123,13 @@ impl Region {
         });
     }
 
+    /// Makes it the pixels of `bounds` that it did not hold.
+    pub fn invert(&mut self, bounds: Rect) {
+        self.combine(0..self.rects.len(), as_bands(&bounds), |own, inside| {
+            inside && !own
+        });
+    }
+
     /// Moves it right by `dx` and down by `dy`. Pixels that leave the range of `i32` are lost.
     pub fn translate(&mut self, dx: i32, dy: i32) {
         let stays = |by: i32| (i32::MIN.saturating_sub(by), i32::MAX.saturating_sub(by));

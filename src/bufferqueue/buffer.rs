@@ -1,0 +1,125 @@
+//! A block of pixels, and the handle through which the compositor reads one.
+
+use std::fmt;
+use std::io;
+use std::os::fd::BorrowedFd;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use super::SizeError;
+use crate::geometry::Size;
+use crate::sys::memory::{Memory, Words};
+
+/// Pixels of four bytes each: red, green, blue and alpha, with the colours multiplied by alpha.
+///
+/// A queue makes its buffers, and lends them as a [`DequeuedBuffer`](super::DequeuedBuffer) or an
+/// [`AcquiredBuffer`](super::AcquiredBuffer).
+#[derive(Debug)]
+pub struct Buffer(Pixels);
+
+impl Buffer {
+    pub(super) fn new(size: Size, shared: bool) -> io::Result<Self> {
+        let len = size.area() as usize;
+        let memory = if shared {
+            Memory::shared(len)?
+        } else {
+            Memory::private(len)?
+        };
+        Ok(Self(Pixels::new(memory, size)))
+    }
+
+    /// Its width and height.
+    pub fn size(&self) -> Size {
+        self.0.size()
+    }
+
+    /// The number of bytes from the start of one row to the start of the next.
+    pub fn stride(&self) -> usize {
+        self.size().width as usize * 4
+    }
+
+    /// Its bytes, row by row from the top.
+    pub fn data(&self) -> &[u8] {
+        bytemuck::cast_slice(self.words())
+    }
+
+    /// A number that no other buffer in this process has had, for keeping a texture or the like
+    /// beside each buffer.
+    pub fn id(&self) -> u64 {
+        self.0.id()
+    }
+
+    pub(crate) fn words(&self) -> &[u32] {
+        self.0.0.memory.as_slice()
+    }
+
+    pub(super) fn pixels(&self) -> Pixels {
+        self.0.clone()
+    }
+
+    /// `None` while a [`Pixels`] reads it.
+    pub(super) fn words_mut(&mut self) -> Option<&mut [u32]> {
+        Arc::get_mut(&mut self.0.0).map(|storage| storage.memory.as_mut_slice())
+    }
+}
+
+/// A cheap handle for reading a buffer, in this process or another.
+///
+/// While one exists, nothing in this process writes to the buffer: its queue would sooner allocate
+/// another. So drop the handle before releasing the buffer.
+#[derive(Clone)]
+pub(crate) struct Pixels(Arc<Storage>);
+
+struct Storage {
+    memory: Memory,
+    size: Size,
+    id: u64,
+}
+
+impl Pixels {
+    fn new(memory: Memory, size: Size) -> Self {
+        static NEXT_ID: AtomicU64 = AtomicU64::new(1);
+        let id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
+        Self(Arc::new(Storage { memory, size, id }))
+    }
+
+    /// Maps the buffer of another process, trusting neither `fd` nor `size`.
+    #[cfg_attr(not(feature = "remote"), allow(dead_code))]
+    pub(crate) fn import(fd: BorrowedFd<'_>, size: Size) -> io::Result<Self> {
+        SizeError::check(size).map_err(|why| io::Error::new(io::ErrorKind::InvalidData, why))?;
+        Ok(Self::new(Memory::foreign(fd, size.area() as usize)?, size))
+    }
+
+    /// What [`Pixels::import`] needs, if the buffer's queue was made for sharing.
+    #[cfg_attr(not(feature = "remote"), allow(dead_code))]
+    pub(crate) fn fd(&self) -> Option<BorrowedFd<'_>> {
+        self.0.memory.fd()
+    }
+
+    /// The same as [`Buffer::id`]. An imported buffer has an id of this process.
+    pub(crate) fn id(&self) -> u64 {
+        self.0.id
+    }
+
+    #[inline]
+    pub(crate) fn size(&self) -> Size {
+        self.0.size
+    }
+
+    /// Every pixel, with no gap between rows.
+    #[inline]
+    pub(crate) fn words(&self) -> Words<'_> {
+        self.0.memory.words()
+    }
+
+    /// Every pixel, or none if the buffer was imported.
+    pub(crate) fn own_words(&self) -> &[u32] {
+        self.0.memory.as_slice()
+    }
+}
+
+impl fmt::Debug for Pixels {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "#{} of {}", self.id(), self.size())
+    }
+}
