@@ -30,7 +30,7 @@ pub mod bufferqueue;
 pub mod input;
 
 #[cfg(feature = "graphics")]
-mod render;
+pub mod render;
 #[cfg(feature = "graphics")]
 pub mod surface;
 

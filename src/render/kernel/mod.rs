@@ -1,0 +1,206 @@
+//! Blends a row of several layers at once: each group of pixels goes through every layer while it
+//! is in registers, and is written once. Every kernel gives the same bytes.
+
+#![allow(unsafe_code)]
+
+mod portable;
+#[cfg(target_arch = "x86_64")]
+mod x86;
+
+use crate::sys::memory::Words;
+
+/// In words.
+const CACHE_LINE: usize = 16;
+
+/// One layer's part in a row.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Source<'a> {
+    Color(u32),
+    Row {
+        pixels: Words<'a>,
+        alpha: u8,
+        /// Bits to set in each pixel.
+        force: u32,
+        /// How many words further on the row that will be wanted next is.
+        next: u32,
+    },
+}
+
+impl<'a> Source<'a> {
+    /// Pixels to be faded by `alpha`. If `opaque`, their own alpha counts as 255.
+    #[inline]
+    pub fn row(pixels: Words<'a>, alpha: u8, opaque: bool, next: u32) -> Self {
+        let force = u32::from_ne_bytes([0, 0, 0, if opaque { 255 } else { 0 }]);
+        Self::Row {
+            pixels,
+            alpha,
+            force,
+            next,
+        }
+    }
+}
+
+/// The form of the pixels that are written.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Order {
+    /// That of the sources.
+    Buffer,
+    /// `0xFFRRGGBB`: as seen against black.
+    Display,
+}
+
+/// Instructions that this CPU has.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Kernel(unsafe fn(&[Source<'_>], &mut [u32], Order));
+
+impl Default for Kernel {
+    fn default() -> Self {
+        #[cfg(target_arch = "x86_64")]
+        return Self(if is_x86_feature_detected!("avx2") {
+            x86::blend_avx2
+        } else {
+            blend::<x86::Sse2>
+        });
+        #[cfg(not(target_arch = "x86_64"))]
+        Self(blend::<portable::Bytes>)
+    }
+}
+
+impl Kernel {
+    /// Blends `sources`, from back to front, into `out`, whose old pixels play no part.
+    #[inline]
+    pub fn blend(self, sources: &[Source<'_>], out: &mut [u32], order: Order) {
+        for source in sources {
+            if let Source::Row { pixels, .. } = source {
+                assert!(pixels.len() == out.len());
+            }
+        }
+        // SAFETY: the rows are as long as `out`, and the function was chosen for this CPU.
+        unsafe { (self.0)(sources, out, order) }
+    }
+}
+
+/// Some pixels in a register.
+///
+/// # Safety
+/// It must be plain data of `LEN` words, and its methods may be called only on a CPU that has the
+/// instructions that they use.
+unsafe trait Lanes: Copy {
+    const LEN: usize;
+
+    unsafe fn splat(pixel: u32) -> Self;
+    unsafe fn or(self, other: Self) -> Self;
+    /// See [`crate::geometry::fade`].
+    unsafe fn fade(self, alpha: u8) -> Self;
+    /// See [`crate::geometry::over`].
+    unsafe fn over(self, bottom: Self) -> Self;
+    /// See [`Order::Display`].
+    unsafe fn for_display(self) -> Self;
+}
+
+/// # Safety
+/// Each row must be as long as `out`, and the CPU must have the instructions of `L`.
+#[inline(always)]
+unsafe fn blend<L: Lanes>(sources: &[Source<'_>], out: &mut [u32], order: Order) {
+    const WIDE: usize = 4;
+    let (len, out) = (out.len(), out.as_mut_ptr());
+    // SAFETY: every group ends at or before `len`.
+    unsafe {
+        if len < L::LEN {
+            for at in 0..len {
+                group::<u32, 1>(sources, out, at, order);
+            }
+            return;
+        }
+        let mut at = 0;
+        while at + WIDE * L::LEN <= len {
+            group::<L, WIDE>(sources, out, at, order);
+            at += WIDE * L::LEN;
+        }
+        while at < len {
+            // The last group overlaps the one before, and writes the same pixels again.
+            group::<L, 1>(sources, out, at.min(len - L::LEN), order);
+            at += L::LEN;
+        }
+    }
+}
+
+/// Blends `N` registers of pixels, from `at` on.
+///
+/// # Safety
+/// Those pixels must be within `out` and each row, and the CPU must have the instructions of `L`.
+#[inline(always)]
+unsafe fn group<L: Lanes, const N: usize>(
+    sources: &[Source<'_>],
+    out: *mut u32,
+    at: usize,
+    order: Order,
+) {
+    // Closures are avoided here: they would not be compiled with the caller's instructions.
+    // SAFETY: the caller vouches for the bounds and the CPU.
+    unsafe {
+        let mut sum = [L::splat(0); N];
+        if let Some((back, rest)) = sources.split_first() {
+            sum = fetch(back, at);
+            for source in rest {
+                let top: [L; N] = fetch(source, at);
+                for i in 0..N {
+                    sum[i] = top[i].over(sum[i]);
+                }
+            }
+        }
+        if order == Order::Display {
+            for lanes in &mut sum {
+                *lanes = lanes.for_display();
+            }
+        }
+        out.add(at).cast::<[L; N]>().write_unaligned(sum);
+    }
+}
+
+/// # Safety
+/// As for [`group`].
+#[inline(always)]
+unsafe fn fetch<L: Lanes, const N: usize>(source: &Source<'_>, at: usize) -> [L; N] {
+    // SAFETY: the caller vouches for the bounds and the CPU. Another process may be writing these
+    // words, but any value is a pixel, and none is used as an index.
+    unsafe {
+        match *source {
+            Source::Color(pixel) => [L::splat(pixel); N],
+            Source::Row {
+                pixels,
+                alpha,
+                force,
+                next,
+            } => {
+                // The CPU's own prefetcher takes too long to pick up each short row.
+                for line in (0..N * L::LEN).step_by(CACHE_LINE) {
+                    prefetch(pixels.as_ptr().wrapping_add(at + line + next as usize));
+                }
+                let mut all = pixels.as_ptr().add(at).cast::<[L; N]>().read_unaligned();
+                for lanes in &mut all {
+                    *lanes = lanes.or(L::splat(force));
+                }
+                if alpha != 255 {
+                    for lanes in &mut all {
+                        *lanes = lanes.fade(alpha);
+                    }
+                }
+                all
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn prefetch(_words: *const u32) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 CPU has this instruction, which is only a hint and never faults.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(_words.cast());
+    }
+}
+
+#[cfg(test)]
+mod tests;

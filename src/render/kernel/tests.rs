@@ -1,0 +1,69 @@
+use super::*;
+use crate::geometry::fade;
+
+/// The scalar kernel, and then each other one that this CPU can run.
+fn kernels() -> Vec<(&'static str, Kernel)> {
+    vec![
+        ("scalar", Kernel(blend::<u32>)),
+        ("portable", Kernel(blend::<portable::Bytes>)),
+        #[cfg(target_arch = "x86_64")]
+        ("sse2", Kernel(blend::<x86::Sse2>)),
+        ("chosen", Kernel::default()),
+    ]
+}
+
+#[test]
+fn fading_rounds_every_product_to_nearest() {
+    for (channel, alpha) in (0..=255).flat_map(|c| (0..=255).map(move |a| (c, a))) {
+        let exact = (f64::from(channel) * f64::from(alpha) / 255.0).round() as u8;
+        assert_eq!(
+            fade(u32::from_ne_bytes([channel; 4]), alpha).to_ne_bytes(),
+            [exact; 4]
+        );
+    }
+}
+
+#[test]
+fn a_pixel_brighter_than_its_alpha_saturates() {
+    let (bottom, top) = ([200, 100, 0, 255], [255, 10, 20, 0]);
+    let sources = [bottom, top].map(|pixel| Source::Color(u32::from_ne_bytes(pixel)));
+    for (name, kernel) in kernels() {
+        let mut out = [0; 41];
+        kernel.blend(&sources, &mut out, Order::Display);
+        assert_eq!(out, [0xFF_FF6E14; 41], "{name}");
+    }
+}
+
+#[test]
+fn every_kernel_gives_the_same_bytes_and_stays_within_its_row() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let noise: Vec<u32> = (0..1000).map(|_| rng.u32(..)).collect();
+    for len in (0..=100).cycle().take(1000) {
+        let sources: Vec<_> = (0..rng.usize(0..=5))
+            .map(|_| {
+                let row = &noise[rng.usize(..900)..][..len];
+                match rng.u8(..4) {
+                    0 => Source::Color(rng.u32(..)),
+                    1 => Source::row(row.into(), rng.u8(..), rng.bool(), 0),
+                    _ => Source::row(row.into(), 255, rng.u8(..8) == 0, 5000),
+                }
+            })
+            .collect();
+        let order = if rng.bool() {
+            Order::Buffer
+        } else {
+            Order::Display
+        };
+        let mut scalar = None;
+        for (name, kernel) in kernels() {
+            let mut out = vec![7; len + 2];
+            kernel.blend(&sources, &mut out[1..=len], order);
+            assert_eq!((out[0], out[len + 1]), (7, 7), "{name}");
+            assert_eq!(
+                scalar.get_or_insert(out.clone()),
+                &out,
+                "{name}, {len} pixels"
+            );
+        }
+    }
+}

@@ -1,0 +1,204 @@
+//! The scene: changes go in, and only what they touch is repainted.
+
+use std::mem;
+
+use super::damage::Tracker;
+use super::paint::{Layers, Painter};
+use super::tree::{Content, Tree};
+use super::{NodeId, Placement, Property, SceneError};
+use crate::bufferqueue::{AcquiredBuffer, MAX_DAMAGE_RECTS, Pixels};
+use crate::geometry::{DamageHistory, Region, Size};
+
+/// A tree of layers, and the picture that they make against black.
+///
+/// Changes show at the next [`Scene::compose`], all together. That repaints only the pixels that
+/// may have changed, and reads only the layers that can be seen in them.
+#[derive(Debug, Default)]
+pub struct Scene {
+    size: Size,
+    tree: Tree,
+    /// Whether the tree has changed since the tracker last saw it.
+    stale: bool,
+    tracker: Tracker,
+    history: DamageHistory,
+    repainted: Region,
+    painter: Painter,
+}
+
+impl Scene {
+    /// A scene with no layers, whose picture is of `size`. The default has no pixels.
+    ///
+    /// # Errors
+    /// If the size is too large.
+    pub fn new(size: Size) -> Result<Self, SceneError> {
+        let mut scene = Self::default();
+        scene.resize(size)?;
+        Ok(scene)
+    }
+
+    /// The size of the picture.
+    pub fn size(&self) -> Size {
+        self.size
+    }
+
+    /// Changes the size of the picture, which may be empty. All of it is then damaged.
+    ///
+    /// # Errors
+    /// If the size is too large.
+    pub fn resize(&mut self, size: Size) -> Result<(), SceneError> {
+        Property::Size(Some(size)).check()?;
+        if mem::replace(&mut self.size, size) != size {
+            self.stale = true;
+            self.damage_all();
+        }
+        Ok(())
+    }
+
+    /// Adds a layer at the top level, with nothing to show yet.
+    ///
+    /// # Errors
+    /// If there are too many.
+    pub fn add(&mut self) -> Result<NodeId, SceneError> {
+        self.tree.add()
+    }
+
+    /// Removes a layer, and releases its buffer. Its children are out of sight until each is given
+    /// another [parent](Property::Parent).
+    ///
+    /// # Errors
+    /// If there is no such layer.
+    pub fn remove(&mut self, layer: NodeId) -> Result<(), SceneError> {
+        self.stale = true;
+        self.tree.remove(layer).map(drop)
+    }
+
+    /// Changes one property of a layer.
+    ///
+    /// # Errors
+    /// If there is no such layer, or it cannot have that value.
+    pub fn set(&mut self, layer: NodeId, property: Property) -> Result<(), SceneError> {
+        self.stale = true;
+        self.tree.set(layer, property)
+    }
+
+    /// Shows a buffer in a layer, and releases the one that was there. The buffer's damage is
+    /// trusted if it comes from the same queue as that one, with none acquired in between.
+    ///
+    /// # Errors
+    /// If there is no such layer.
+    pub fn set_buffer(&mut self, layer: NodeId, buffer: AcquiredBuffer) -> Result<(), SceneError> {
+        let follows = matches!(
+            &self.tree.get(layer)?.content,
+            Content::Buffer { lease: Some(old), .. } if buffer.follows(old)
+        );
+        self.set_pixels(layer, buffer.pixels(), follows.then(|| buffer.damage()))?;
+        if let Content::Buffer { lease, .. } = &mut self.tree.get_mut(layer)?.content {
+            *lease = Some(buffer);
+        }
+        Ok(())
+    }
+
+    /// Shows pixels that differ from the layer's last by `damage`, or everywhere. The last are
+    /// dropped, so their buffer may be released as soon as this returns.
+    pub(crate) fn set_pixels(
+        &mut self,
+        layer: NodeId,
+        pixels: Pixels,
+        damage: Option<&Region>,
+    ) -> Result<(), SceneError> {
+        let node = self.tree.get_mut(layer)?;
+        let same_size = matches!(
+            &node.content,
+            Content::Buffer { pixels: old, .. } if old.size() == pixels.size()
+        );
+        match damage {
+            Some(damage) if same_size => {
+                node.damage.add(damage);
+                node.damage.simplify(MAX_DAMAGE_RECTS);
+                node.damage.intersect_rect(pixels.size().into());
+            }
+            _ => node.damage.set_rect(pixels.size().into()),
+        }
+        node.content = Content::Buffer {
+            pixels,
+            lease: None,
+        };
+        self.stale = true;
+        Ok(())
+    }
+
+    /// The pixels that may differ from the last composition. If there are none, another would
+    /// show nothing new.
+    pub fn damage(&mut self) -> &Region {
+        self.lay_out();
+        self.tracker.pending.intersect_rect(self.size.into());
+        &self.tracker.pending
+    }
+
+    /// Has `region` repainted though nothing changed, as after drawing over a composed picture.
+    pub fn add_damage(&mut self, region: &Region) {
+        (region.within(self.size.into())).for_each(|rect| self.tracker.add(rect));
+    }
+
+    pub(crate) fn damage_all(&mut self) {
+        self.tracker.pending.set_rect(self.size.into());
+    }
+
+    /// The layers that show, covered or not, from front to back.
+    pub(crate) fn placements(&mut self) -> &[Placement] {
+        self.lay_out();
+        &self.tracker.placements
+    }
+
+    /// Brings `target` up to date, and returns the pixels that it repainted.
+    ///
+    /// Pixels are `0xFFRRGGBB`, row by row with no gap. `age` says what `target` holds: 1 for the
+    /// last composition, 2 for the one before, and 0 for anything else.
+    ///
+    /// # Errors
+    /// If `target` is not the size of the picture.
+    pub fn compose(&mut self, target: &mut [u32], age: u32) -> Result<&Region, SceneError> {
+        self.check(target)?;
+        self.damage();
+        let damage = &mut self.tracker.pending;
+        (self.history).missed(age, self.size.into(), &mut self.repainted);
+        self.repainted.add(damage);
+        self.history.push(damage);
+        damage.clear();
+        self.paint(target);
+        Ok(&self.repainted)
+    }
+
+    /// Paints the whole picture, as for a screenshot. It does not count as a composition.
+    ///
+    /// # Errors
+    /// If `target` is not the size of the picture.
+    pub fn snapshot(&mut self, target: &mut [u32]) -> Result<(), SceneError> {
+        self.check(target)?;
+        self.lay_out();
+        self.repainted.set_rect(self.size.into());
+        self.paint(target);
+        Ok(())
+    }
+
+    fn check(&self, target: &[u32]) -> Result<(), SceneError> {
+        if target.len() as u64 != self.size.area() {
+            return Err(SceneError::Target(target.len()));
+        }
+        Ok(())
+    }
+
+    fn lay_out(&mut self) {
+        if mem::take(&mut self.stale) {
+            self.tracker.update(&mut self.tree, self.size);
+        }
+    }
+
+    fn paint(&mut self, target: &mut [u32]) {
+        let layers = Layers {
+            tree: &self.tree,
+            placements: &self.tracker.placements,
+        };
+        (self.painter).paint(layers, &self.repainted, target, self.size);
+    }
+}

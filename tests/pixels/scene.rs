@@ -1,0 +1,210 @@
+use frameloop::bufferqueue::{AcquiredBuffer, BufferQueue};
+use frameloop::geometry::{Color, Point, Rect, Region, Size};
+use frameloop::render::{MAX_DEPTH, MAX_LAYERS, NodeId, Property, Scene, SceneError};
+use frameloop::surface::Surface;
+
+const SIZE: Size = Size::new(100, 100);
+const BLACK: u32 = 0xFF00_0000;
+
+struct Screen {
+    scene: Scene,
+    pixels: Vec<u32>,
+}
+
+impl Screen {
+    fn new() -> Self {
+        let (scene, pixels) = (Scene::new(SIZE).unwrap(), vec![0; 10_000]);
+        Self { scene, pixels }
+    }
+
+    fn set(&mut self, layer: NodeId, property: Property) {
+        self.scene.set(layer, property).unwrap();
+    }
+
+    fn square(&mut self, rect: Rect, color: Color) -> NodeId {
+        let layer = self.scene.add().unwrap();
+        self.set(layer, Property::Position(rect.origin()));
+        self.set(layer, Property::Size(Some(rect.size())));
+        self.set(layer, Property::Color(color));
+        layer
+    }
+
+    fn compose(&mut self) -> Region {
+        self.scene.compose(&mut self.pixels, 1).unwrap().clone()
+    }
+
+    fn at(&mut self, x: usize, y: usize) -> u32 {
+        self.compose();
+        self.pixels[y * 100 + x] ^ BLACK
+    }
+}
+
+fn buffer(size: (u32, u32), pixels: &[[u8; 4]]) -> AcquiredBuffer {
+    let (producer, consumer) = BufferQueue::new(size).build().unwrap();
+    let mut buffer = producer.try_dequeue().unwrap();
+    buffer.data_mut().copy_from_slice(pixels.as_flattened());
+    buffer.queue().unwrap();
+    consumer.try_acquire().unwrap()
+}
+
+#[test]
+fn only_the_uncovered_part_of_a_change_is_repainted() {
+    let mut screen = Screen::new();
+    let back = screen.square(Rect::new(0, 0, 20, 10), Color::WHITE);
+    let cover = screen.square(Rect::new(10, 0, 50, 50), Color::hex(0x112233));
+    assert_eq!(screen.compose().area(), SIZE.area());
+    screen.set(back, Property::Color(Color::WHITE));
+    assert!(screen.scene.damage().is_empty() && screen.compose().is_empty());
+
+    screen.set(back, Property::Color(Color::hex(0xFF)));
+    screen.pixels.fill(0);
+    assert_eq!(screen.compose().rects(), [Rect::new(0, 0, 10, 10)]);
+    assert_eq!(
+        screen.pixels.iter().filter(|&&pixel| pixel != 0).count(),
+        100
+    );
+
+    screen.set(cover, Property::Alpha(0.99));
+    screen.compose();
+    screen.set(back, Property::Position(Point::new(0, 80)));
+    assert_eq!(
+        screen.compose().rects(),
+        [0, 80].map(|y| Rect::new(0, y, 20, 10))
+    );
+}
+
+#[test]
+fn a_buffers_damage_is_repainted_and_the_buffer_that_it_replaces_released() {
+    let mut screen = Screen::new();
+    let (producer, consumer) = BufferQueue::new((30, 30)).buffers(2).build().unwrap();
+    let (mut surface, layer) = (Surface::new(producer), screen.scene.add().unwrap());
+    screen.set(layer, Property::Position(Point::new(50, 60)));
+    let mut show = |screen: &mut Screen, x| {
+        let mut canvas = surface
+            .try_lock(Some(&Rect::new(x, 0, 2, 2).into()))
+            .unwrap();
+        canvas.clear(Color::WHITE);
+        canvas.post().unwrap();
+        let frame = consumer.try_acquire().unwrap();
+        let id = frame.id();
+        screen.scene.set_buffer(layer, frame).unwrap();
+        (id, screen.compose())
+    };
+    let (first, _) = show(&mut screen, 0);
+    assert_eq!(show(&mut screen, 4).1.rects(), [Rect::new(54, 60, 2, 2)]);
+    assert_eq!(show(&mut screen, 8).0, first);
+}
+
+#[test]
+fn stretching_interpolates_between_pixel_centres() {
+    let mut screen = Screen::new();
+    let layer = screen.scene.add().unwrap();
+    let corners = [
+        [0, 0, 0, 255],
+        [200, 0, 0, 255],
+        [0, 0, 100, 255],
+        [200, 0, 100, 255],
+    ];
+    screen
+        .scene
+        .set_buffer(layer, buffer((2, 2), &corners))
+        .unwrap();
+    screen.set(layer, Property::Size(Some(Size::new(4, 4))));
+    let expected = |x: usize, y: usize| [0, 50, 150, 200][x] << 16 | [0, 25, 75, 100][y];
+    for (x, y) in (0..16).map(|i| (i % 4, i / 4)) {
+        assert_eq!(screen.at(x, y), expected(x, y), "{x}, {y}");
+    }
+    screen.set(layer, Property::Size(None));
+    screen.set(layer, Property::Scale(0.5));
+    assert_eq!((screen.at(0, 0), screen.at(1, 0)), (100 << 16 | 50, 0));
+}
+
+#[test]
+fn children_inherit_scale_and_outlive_their_parent_unseen() {
+    let mut screen = Screen::new();
+    let parent = screen.scene.add().unwrap();
+    let child = screen.square(Rect::new(5, 5, 5, 5), Color::WHITE);
+    screen.set(child, Property::Parent(Some(parent)));
+    screen.compose();
+    screen.set(parent, Property::Scale(3.0));
+    assert_eq!(
+        screen.compose().rects(),
+        [Rect::new(5, 5, 5, 5), Rect::new(15, 15, 15, 15)]
+    );
+    screen.scene.remove(parent).unwrap();
+    assert_eq!((screen.at(7, 7), screen.at(20, 20)), (0, 0));
+    screen.set(child, Property::Parent(None));
+    assert_eq!(screen.at(7, 7), 0xFFFFFF);
+}
+
+#[test]
+fn extreme_values_are_drawn_or_culled_without_overflow() {
+    let mut screen = Screen::new();
+    let layer = screen.scene.add().unwrap();
+    for scale in [f32::MIN_POSITIVE, 0.3, 1.0, 1e4, 1e9, f32::MAX] {
+        for at in [i32::MIN, -20_000, -1, 0, 99, i32::MAX] {
+            screen.set(layer, Property::Scale(scale));
+            screen.set(layer, Property::Position(Point::new(at, at)));
+            screen.compose();
+            screen
+                .scene
+                .set_buffer(layer, buffer((3, 2), &[[255; 4]; 6]))
+                .unwrap();
+            screen.compose();
+            assert!(
+                screen
+                    .pixels
+                    .iter()
+                    .all(|&pixel| pixel == BLACK || pixel == u32::MAX)
+            );
+        }
+    }
+}
+
+#[test]
+fn a_picture_with_no_height_is_skipped_and_then_repainted_in_full() {
+    let mut screen = Screen::new();
+    screen.square(Rect::new(0, 0, 5, 5), Color::WHITE);
+    screen.compose();
+    screen.scene.resize(Size::new(100, 0)).unwrap();
+    assert!(screen.scene.compose(&mut [], 1).unwrap().is_empty());
+    screen.scene.resize(SIZE).unwrap();
+    assert_eq!(screen.compose().area(), SIZE.area());
+}
+
+#[test]
+fn limits_and_bad_values_are_refused() {
+    let mut scene = Scene::new(SIZE).unwrap();
+    let layers: Vec<_> = (0..MAX_LAYERS).map(|_| scene.add().unwrap()).collect();
+    assert_eq!(scene.add(), Err(SceneError::TooManyLayers));
+
+    let mut nest =
+        |child: usize, parent| scene.set(layers[child], Property::Parent(Some(layers[parent])));
+    (1..MAX_DEPTH).for_each(|level| nest(level, level - 1).unwrap());
+    assert_eq!(nest(MAX_DEPTH, MAX_DEPTH - 1), Err(SceneError::TooDeep));
+    assert_eq!(nest(0, 100), Err(SceneError::TooDeep));
+    assert_eq!(nest(1, 100), Ok(()));
+    assert_eq!(nest(1, 5), Err(SceneError::Cycle));
+    assert_eq!(nest(200, 200), Err(SceneError::Cycle));
+
+    let huge = Size::new(16_385, 1);
+    assert_eq!(Scene::new(huge).unwrap_err(), SceneError::TooLarge(huge));
+    let alphas = [-0.1, 1.1, f32::NAN].map(Property::Alpha);
+    let scales = [0.0, -1.0, f32::INFINITY, f32::NAN].map(Property::Scale);
+    for bad in alphas
+        .into_iter()
+        .chain(scales)
+        .chain([Property::Size(Some(huge))])
+    {
+        assert!(scene.set(layers[0], bad).is_err(), "{bad:?}");
+    }
+    assert_eq!(scene.compose(&mut [0; 5], 0), Err(SceneError::Target(5)));
+
+    scene.remove(layers[7]).unwrap();
+    scene.add().unwrap();
+    assert_eq!(scene.remove(layers[7]), Err(SceneError::NoSuchLayer));
+    assert_eq!(
+        Screen::new().scene.remove(layers[0]),
+        Err(SceneError::NoSuchLayer)
+    );
+}
