@@ -7,12 +7,11 @@ use std::time::Duration;
 use crate::geometry::{Rect, Region, Size};
 use crate::input::{Cursor, InputEvent};
 use crate::time::Timestamp;
-
-type VsyncSource = ();
+use crate::vsync::VsyncSource;
 
 /// The half of a display that shows pixels. It lives on the compositor's thread.
 pub(crate) trait Display: Send + 'static {
-    /// Called once, before the first frame.
+    /// Called once, before the first frame. The thread's looper is current, and can watch fds.
     fn attach(&mut self, _feed: DisplayFeed) {}
 
     /// Has `painter` paint a buffer of `size`, which is never empty, and shows that buffer.
@@ -63,8 +62,6 @@ pub(crate) enum DisplayRequest {
     Fullscreen(bool),
     /// Turns the input method on, with the caret at this place on the display, or off.
     TextInput(Option<Rect>),
-    /// Whether [`DisplayEvent::Vsync`] is wanted. At first it is not.
-    VsyncSamples(bool),
     /// The compositor is done. Nothing follows this.
     Quit,
 }
@@ -97,6 +94,8 @@ pub(crate) enum DisplayEvent {
         period: Duration,
         source: VsyncSource,
     },
+    /// The window system needs the pixels at least this long before a vsync.
+    Margin(Duration),
     /// The display is gone, for this reason. The compositor ends with an error.
     Lost(String),
 }

@@ -3,10 +3,12 @@
 //! The compositor sends each event to one view, in that view's own pixels. The constructors here
 //! are for tests and benchmarks, which hand events to a compositor themselves.
 
+mod batch;
 mod event;
 mod key;
 mod pointer;
 
+pub(crate) use batch::MoveBatch;
 pub use event::{InputEvent, TextAction, TextEvent};
 pub use key::{Key, KeyEvent, Modifiers};
 pub use pointer::{

@@ -1,0 +1,222 @@
+//! Reaching a compositor from any thread.
+
+use std::cell::RefCell;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::Duration;
+use std::{fmt, io};
+
+use parking_lot::Mutex;
+
+use super::compositor_thread::{CompositorThread, ToCompositor};
+use super::display::DisplayEvent;
+use super::event_thread::ToEvents;
+use super::options::check_geometry;
+use super::protocol::{ClientId, Connection, Control, Event, Limits, Sink};
+use super::shared::{Reception, Shared};
+use super::{CompositorError, Screenshot, Stats};
+use crate::geometry::Size;
+use crate::input::InputEvent;
+use crate::looper::StateHandler;
+use crate::time::{Timestamp, panic_message};
+use crate::vsync::{self, Pacing};
+
+/// Reaches a [`Compositor`](super::Compositor) from any thread, without keeping it running.
+#[derive(Clone)]
+pub struct CompositorHandle {
+    pub(super) shared: Arc<Shared>,
+    pub(super) thread: StateHandler<Rc<RefCell<CompositorThread>>>,
+}
+
+impl CompositorHandle {
+    /// Routes an event as if the display had sent it just now. Positions are on the display.
+    pub fn inject(&self, event: impl Into<InputEvent>) {
+        let mut event = event.into();
+        event.set_time(self.shared.clock.now());
+        self.shared.display_event(DisplayEvent::Input(event));
+    }
+
+    /// Acts as if the display had changed its size, which may be empty, or its scale. It is for
+    /// a headless display: a window follows its window system.
+    ///
+    /// # Errors
+    /// If either is out of range.
+    pub fn resize(&self, size: impl Into<Size>, scale: f32) -> Result<(), CompositorError> {
+        let size = size.into();
+        check_geometry(size, scale)?;
+        self.shared.display_event(DisplayEvent::Resized { size, scale });
+        Ok(())
+    }
+
+    /// Acts as if the display had changed its refresh rate.
+    ///
+    /// # Errors
+    /// If that is not from 1 to 1,000 Hz.
+    pub fn set_refresh(&self, hertz: f64) -> Result<(), CompositorError> {
+        let (period, source) = (super::period_of(hertz)?, self.stats().vsync_source);
+        self.shared.display_event(DisplayEvent::Refresh { period, source });
+        Ok(())
+    }
+
+    /// Acts as if the window had been uncovered, or hidden.
+    pub fn set_visible(&self, visible: bool) {
+        self.shared.display_event(DisplayEvent::Visible(visible));
+    }
+
+    /// Acts as if the window had gained the keyboard, or lost it.
+    pub fn set_focused(&self, focused: bool) {
+        self.shared.display_event(DisplayEvent::Focused(focused));
+    }
+
+    /// Does what the window's close button does.
+    pub fn request_close(&self) {
+        self.shared.display_event(DisplayEvent::CloseRequested);
+    }
+
+    /// Changes the pacing, from the next frame on.
+    pub fn set_pacing(&self, pacing: Pacing) {
+        self.shared.tell_events(ToEvents::Control(None, Control::Pacing(pacing)));
+    }
+
+    /// Tints the pixels that change in each frame, or stops.
+    pub fn set_damage_flash(&self, flash: bool) {
+        self.shared.tell_compositor(ToCompositor::DamageFlash(flash));
+    }
+
+    /// The display's state, and what it has shown. They can still be read after the end.
+    pub fn stats(&self) -> Stats {
+        self.shared.status.lock().stats
+    }
+
+    /// The last composed frame, even after the compositor has ended.
+    ///
+    /// # Errors
+    /// If there is no memory for it, or the compositor's thread has panicked.
+    pub fn screenshot(&self) -> Result<Screenshot, CompositorError> {
+        let take = |thread: &mut Rc<RefCell<CompositorThread>>| thread.borrow_mut().screenshot();
+        match self.thread.call(Duration::MAX, take) {
+            Ok(taken) => taken.map_err(CompositorError::System),
+            Err(_) => (self.shared.status.lock().last_frame.clone()).ok_or(CompositorError::Ended),
+        }
+    }
+
+    /// Stops composing, and has every app quit. It does not wait for that.
+    pub fn quit(&self) {
+        self.shared.quit();
+    }
+
+    /// Has `hook` run within each composition from now on.
+    #[cfg(feature = "jank")]
+    pub(crate) fn set_compose_hook(&self, hook: super::compositor_thread::ComposeHook) {
+        self.shared.tell_compositor(ToCompositor::Hook(hook));
+    }
+
+    /// From now on it quits when it has no app, unless it is kept alive.
+    pub(crate) fn quit_when_empty(&self) {
+        self.shared.tell_events(ToEvents::QuitWhenEmpty);
+    }
+
+    /// Connects an app, until it sends `Request::Disconnect` or is sent `Event::Closed`.
+    /// Either of the compositor's threads may call `events`.
+    pub(crate) fn connect(
+        &self,
+        name: &str,
+        limits: Limits,
+        events: Arc<dyn Sink<Event>>,
+    ) -> io::Result<Connection> {
+        let (server_end, vsync) = vsync::tube()?;
+        let shared = Arc::clone(&self.shared);
+        let mut status = shared.status.lock();
+        let (client, display) = (ClientId(status.next_client), status.display);
+        status.next_client += 1;
+        drop(status);
+        shared.tell_compositor(ToCompositor::Connect(client, limits, Arc::clone(&events)));
+        shared.tell_events(ToEvents::Connect {
+            id: client,
+            name: name.into(),
+            events,
+            vsync: server_end,
+        });
+        // Checked last: if it has not quit yet, the event thread is sure to tell the app when.
+        if shared.status.lock().has_quit {
+            return Err(io::Error::other(CompositorError::Ended));
+        }
+        Ok(Connection {
+            requests: Arc::new(Reception { shared, client }),
+            vsync,
+            display,
+            shares_buffers: false,
+        })
+    }
+
+    /// Starts an app's thread, which `Compositor::join` waits for. Returns what `run` passes to
+    /// its argument once it has started.
+    pub(crate) fn spawn_guest<T: Send + 'static>(
+        &self,
+        name: &str,
+        run: impl FnOnce(&dyn Fn(T)) -> Result<(), String> + Send + 'static,
+    ) -> Result<T, CompositorError> {
+        let start = Arc::new(Mutex::new(None));
+        let guest = Guest::new(&self.shared, name)?;
+        let reply = Arc::clone(&start);
+        let spawned = self.shared.clock.spawn(name, move || {
+            let has_started = std::cell::Cell::new(false);
+            let answer = |answer| guest.shared.update(|_| *reply.lock() = Some(answer));
+            let started = |value| {
+                has_started.set(true);
+                answer(Ok(value));
+            };
+            let reason = match catch_unwind(AssertUnwindSafe(|| run(&started))) {
+                Ok(Ok(())) => return,
+                Ok(Err(reason)) => reason,
+                Err(panic) => format!("it panicked: {}", panic_message(&*panic)),
+            };
+            let name = guest.name.clone();
+            let error = CompositorError::App { name, reason };
+            match has_started.get() {
+                true => guest.shared.note(error),
+                false => answer(Err(error)),
+            }
+        });
+        spawned.map_err(CompositorError::System)?;
+        let answer = self.shared.wait(Timestamp::MAX, |_| start.lock().take());
+        answer.unwrap_or(Err(CompositorError::Ended))
+    }
+}
+
+impl fmt::Debug for CompositorHandle {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("CompositorHandle").field(&self.stats()).finish()
+    }
+}
+
+/// Counts an app's thread as running.
+struct Guest {
+    shared: Arc<Shared>,
+    name: String,
+}
+
+impl Guest {
+    fn new(shared: &Arc<Shared>, name: &str) -> Result<Self, CompositorError> {
+        let mut status = shared.status.lock();
+        if status.has_quit {
+            return Err(CompositorError::Ended);
+        }
+        status.guests.push(name.into());
+        Ok(Self {
+            shared: Arc::clone(shared),
+            name: name.into(),
+        })
+    }
+}
+
+impl Drop for Guest {
+    fn drop(&mut self) {
+        self.shared.update(|status| {
+            if let Some(index) = status.guests.iter().position(|name| *name == self.name) {
+                status.guests.remove(index);
+            }
+        });
+    }
+}

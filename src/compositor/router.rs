@@ -1,0 +1,273 @@
+//! Which layer gets which input event: hit tests, capture, hover and focus.
+
+use super::protocol::{ClientId, LayerKey};
+use crate::geometry::Rect;
+use crate::input::{
+    Button, Cursor, InputEvent, Key, KeyEvent, Pointer, PointerAction, PointerEvent, Position,
+};
+
+/// No hand has more fingers, nor a keyboard more keys down. It bounds the cost of lost releases.
+const MAX_HELD: usize = 64;
+
+/// A layer, among those of all apps.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Address {
+    pub(super) client: ClientId,
+    pub(super) layer: LayerKey,
+}
+
+/// What a layer has asked for about input.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) struct Wishes {
+    pub(super) touchable: bool,
+    pub(super) focusable: bool,
+    /// The number of its last request for the focus, among those of all layers, or 0.
+    pub(super) focus_request: u64,
+    pub(super) cursor: Cursor,
+    pub(super) text_input: Option<Rect>,
+}
+
+/// A layer that takes input, as it was last composed.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Target {
+    pub(super) address: Address,
+    /// The part of the display that it covers.
+    pub(super) bounds: Rect,
+    /// Where its first pixel is on the display.
+    pub(super) origin: Position,
+    /// The display's pixels to one of its own, across and down.
+    pub(super) scale: (f32, f32),
+    pub(super) wishes: Wishes,
+}
+
+impl Target {
+    fn deliver(&self, mut event: InputEvent) -> Routed {
+        let (origin, (sx, sy)) = (self.origin, self.scale);
+        event.map_position(|p| Position::new((p.x - origin.x) / sx, (p.y - origin.y) / sy));
+        Routed::Input(self.address, event)
+    }
+}
+
+/// Something to tell a layer.
+#[derive(Debug, PartialEq)]
+pub(super) enum Routed {
+    Input(Address, InputEvent),
+    Focus(Address, bool),
+}
+
+/// A pointer with a button down.
+#[derive(Debug)]
+struct Drag {
+    /// Where it began, unless that was on no layer or the layer has gone.
+    target: Option<Target>,
+    buttons: u32,
+    last: PointerEvent,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Router {
+    /// From front to back.
+    targets: Vec<Target>,
+    drags: Vec<Drag>,
+    hover: Option<Target>,
+    /// The layer that was last pressed, or asked for the focus.
+    chosen: Option<Address>,
+    last_focus_request: u64,
+    /// The layer that has been told that it has the focus.
+    focus: Option<Address>,
+    display_unfocused: bool,
+    /// A release goes where its press went, even if the focus has moved since.
+    held_keys: Vec<(u32, Key, Address)>,
+}
+
+impl Router {
+    pub(super) fn set_targets(&mut self, targets: &[Target], emit: &mut dyn FnMut(Routed)) {
+        self.targets.clear();
+        self.targets.extend_from_slice(targets);
+        let renewed = |old: Target| targets.iter().find(|t| t.address == old.address).copied();
+        self.hover = self.hover.and_then(renewed);
+        for drag in &mut self.drags {
+            let Some(old) = drag.target else { continue };
+            drag.target = renewed(old);
+            if drag.target.is_none() {
+                emit(old.deliver(with_action(&drag.last, PointerAction::Cancel)));
+            }
+        }
+        for target in targets {
+            if target.wishes.focus_request > self.last_focus_request {
+                self.last_focus_request = target.wishes.focus_request;
+                self.chosen = Some(target.address);
+            }
+        }
+        self.update_focus(emit);
+    }
+
+    pub(super) fn set_display_focus(&mut self, focused: bool, emit: &mut dyn FnMut(Routed)) {
+        self.display_unfocused = !focused;
+        self.update_focus(emit);
+    }
+
+    pub(super) fn route(&mut self, event: InputEvent, emit: &mut dyn FnMut(Routed)) {
+        let target = match event {
+            InputEvent::Pointer(event) => return self.route_pointer(event, emit),
+            InputEvent::Key(event) => return self.route_key(event, emit),
+            InputEvent::Wheel(ref wheel) => match self.drag(Pointer::Mouse) {
+                Some(index) => self.drags[index].target,
+                None => self.hit(wheel.position),
+            },
+            InputEvent::Text(_) => self.keyboard_target().copied(),
+        };
+        if let Some(target) = target {
+            emit(target.deliver(event));
+        }
+    }
+
+    /// The cursor of the layer that has the mouse.
+    pub(super) fn cursor(&self) -> Cursor {
+        let drag = self.drag(Pointer::Mouse);
+        let target = drag.map_or(self.hover, |index| self.drags[index].target);
+        target.map_or(Cursor::Arrow, |target| target.wishes.cursor)
+    }
+
+    /// Where on the display the caret is, if the layer with the keyboard wants an input method.
+    pub(super) fn text_input(&self) -> Option<Rect> {
+        let target = self.keyboard_target()?;
+        let caret = target.wishes.text_input?;
+        let x = |x: i32| target.origin.x + x as f32 * target.scale.0;
+        let y = |y: i32| target.origin.y + y as f32 * target.scale.1;
+        Some(Rect::enclosing(
+            x(caret.left()),
+            y(caret.top()),
+            x(caret.right()),
+            y(caret.bottom()),
+        ))
+    }
+
+    fn route_pointer(&mut self, event: PointerEvent, emit: &mut dyn FnMut(Routed)) {
+        let Some(index) = self.drag(event.pointer) else {
+            return self.route_free_pointer(event, emit);
+        };
+        let drag = &mut self.drags[index];
+        match event.action {
+            PointerAction::Down(button) => drag.buttons |= bit(button),
+            PointerAction::Up(button) => drag.buttons &= !bit(button),
+            PointerAction::Cancel => drag.buttons = 0,
+            PointerAction::Move => {}
+            PointerAction::Leave => return,
+        }
+        drag.last.clone_from(&event);
+        if let Some(target) = drag.target {
+            emit(target.deliver(event.into()));
+        }
+        if drag.buttons == 0 {
+            let last = self.drags.swap_remove(index).last;
+            self.set_hover(self.hit(last.position), &last, emit);
+        }
+    }
+
+    fn route_free_pointer(&mut self, event: PointerEvent, emit: &mut dyn FnMut(Routed)) {
+        let target = match event.action {
+            PointerAction::Leave => return self.set_hover(None, &event, emit),
+            PointerAction::Up(_) | PointerAction::Cancel => return,
+            PointerAction::Move | PointerAction::Down(_) => self.hit(event.position),
+        };
+        self.set_hover(target, &event, emit);
+        if let PointerAction::Down(button) = event.action {
+            if self.drags.len() == MAX_HELD {
+                return;
+            }
+            self.drags.push(Drag {
+                target,
+                buttons: bit(button),
+                last: event.clone(),
+            });
+            if let Some(target) = target.filter(|target| target.wishes.focusable) {
+                self.chosen = Some(target.address);
+                self.update_focus(emit);
+            }
+        }
+        if let Some(target) = target {
+            emit(target.deliver(event.into()));
+        }
+    }
+
+    fn route_key(&mut self, event: KeyEvent, emit: &mut dyn FnMut(Routed)) {
+        // Shift may change what a key means between its press and its release, but not its code.
+        let is_same = |&(code, key, _): &(u32, Key, Address)| {
+            code == event.code && (code != 0 || key == event.key)
+        };
+        let held = self.held_keys.iter().position(is_same);
+        let held = held.map(|index| self.held_keys.swap_remove(index).2);
+        let fresh = event.pressed && !event.repeat;
+        let focus = self.keyboard_target().map(|target| target.address);
+        if let Some(address) = held.filter(|_| !fresh).or(focus) {
+            if event.pressed && self.held_keys.len() < MAX_HELD {
+                self.held_keys.push((event.code, event.key, address));
+            }
+            emit(Routed::Input(address, event.into()));
+        }
+    }
+
+    fn set_hover(
+        &mut self,
+        target: Option<Target>,
+        cause: &PointerEvent,
+        emit: &mut dyn FnMut(Routed),
+    ) {
+        if cause.pointer == Pointer::Mouse
+            && let Some(old) = std::mem::replace(&mut self.hover, target)
+            && target.is_none_or(|new| new.address != old.address)
+        {
+            emit(old.deliver(with_action(cause, PointerAction::Leave)));
+        }
+    }
+
+    fn update_focus(&mut self, emit: &mut dyn FnMut(Routed)) {
+        let target = self.keyboard_target().filter(|_| !self.display_unfocused);
+        let focus = target.map(|target| target.address);
+        if focus != self.focus {
+            if let Some(old) = std::mem::replace(&mut self.focus, focus) {
+                emit(Routed::Focus(old, false));
+            }
+            if let Some(new) = focus {
+                emit(Routed::Focus(new, true));
+            }
+        }
+    }
+
+    /// The chosen layer or, while that is not on screen, the topmost that takes the focus.
+    fn keyboard_target(&self) -> Option<&Target> {
+        let focusable = || self.targets.iter().filter(|target| target.wishes.focusable);
+        focusable()
+            .find(|target| Some(target.address) == self.chosen)
+            .or_else(|| focusable().next())
+    }
+
+    fn hit(&self, position: Position) -> Option<Target> {
+        let is_hit = |t: &&Target| t.wishes.touchable && t.bounds.contains(position.pixel());
+        self.targets.iter().find(is_hit).copied()
+    }
+
+    fn drag(&self, pointer: Pointer) -> Option<usize> {
+        self.drags.iter().position(|d| d.last.pointer == pointer)
+    }
+}
+
+fn with_action(event: &PointerEvent, action: PointerAction) -> InputEvent {
+    InputEvent::Pointer(PointerEvent {
+        action,
+        history: Vec::new(),
+        ..*event
+    })
+}
+
+fn bit(button: Button) -> u32 {
+    1 << match button {
+        Button::Primary => 0,
+        Button::Secondary => 1,
+        Button::Middle => 2,
+        Button::Back => 3,
+        Button::Forward => 4,
+        Button::Other(number) => 5 + number % 27,
+    }
+}

@@ -1,0 +1,213 @@
+//! What an app does with the compositor's events.
+
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use super::App;
+use crate::choreographer::Subscription;
+use crate::compositor::{Control, DisplayState, Event, LayerKey, Stream};
+use crate::geometry::{Rect, Size};
+use crate::input::{InputEvent, MoveBatch, PointerAction, PointerEvent};
+use crate::record::{CallbackKind, Origin};
+
+/// News of the display, for [`App::on_event`].
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum AppEvent {
+    /// The display has another size or scale. Every view is laid out and drawn again.
+    Resized {
+        /// Its size in pixels, which may be empty.
+        size: Size,
+        /// Its pixels to one logical pixel.
+        scale: f32,
+    },
+    /// The window has gained or lost the keyboard.
+    Focused(bool),
+    /// The window can be seen, or cannot. While it cannot there are no frames.
+    Visible(bool),
+    /// The user wants to close the window: see [`App::set_quit_on_close`].
+    CloseRequested,
+}
+
+type Listen = Box<dyn FnMut(&AppEvent)>;
+
+/// The state of an app's event handling.
+#[derive(Default)]
+pub(super) struct Events {
+    /// A listener's slot is empty while it runs.
+    listeners: RefCell<BTreeMap<u64, (Origin, Option<Listen>)>>,
+    next_listener: Cell<u64>,
+    moves: RefCell<MoveBatch<LayerKey>>,
+    /// The serial number of the newest move in the batch.
+    batched: Cell<Option<u64>>,
+}
+
+impl Events {
+    pub(super) fn clear(&self) {
+        self.listeners.take();
+    }
+}
+
+impl App {
+    /// Calls `listener` with each piece of news about the display.
+    #[track_caller]
+    pub fn on_event(&self, listener: impl FnMut(&AppEvent) + 'static) -> Subscription {
+        let events = &self.0.events;
+        let key = events.next_listener.replace(events.next_listener.get() + 1);
+        let entry = (Origin::caller(None), Some(Box::new(listener) as Listen));
+        events.listeners.borrow_mut().insert(key, entry);
+        let app = Rc::downgrade(&self.0);
+        Subscription::new(move || {
+            if let Some(app) = app.upgrade() {
+                let _listener = app.events.listeners.borrow_mut().remove(&key);
+            }
+        })
+    }
+
+    pub(super) fn handle(&self, event: Event) {
+        match event {
+            Event::Display(display) => self.display_changed(display),
+            Event::Input {
+                serial,
+                layer,
+                event,
+            } => self.input(serial, layer, event),
+            Event::Focus { layer, focused } => {
+                self.flush_moves();
+                if let Some(root) = self.view(layer) {
+                    root.focused.set(focused);
+                    root.call(self, CallbackKind::Input, |view, cx| view.focus(focused, cx));
+                }
+            }
+            Event::CloseRequested => {
+                self.announce(AppEvent::CloseRequested);
+                if self.0.quit_on_close.get() {
+                    self.quit();
+                }
+            }
+            Event::Feedback {
+                stream,
+                frame,
+                shown,
+            } => match stream {
+                Stream::App => self.choreographer().recorder(|r| r.feedback(frame, shown)),
+                Stream::Surface(layer) => {
+                    if let Some(adapter) = self.0.link.surface(layer) {
+                        adapter.feedback(frame, shown, |r| self.choreographer().publish(r));
+                    }
+                }
+            },
+            Event::Closed(Some(reason)) => self.fail(reason.into()),
+            Event::Closed(None) => self.quit(),
+            // The link deals with these as they arrive.
+            Event::Probe | Event::Released(_) => {}
+        }
+    }
+
+    fn display_changed(&self, new: DisplayState) {
+        let old = self.0.display.replace(new);
+        let DisplayState { size, scale, .. } = new;
+        let resized = (size, scale) != (old.size, old.scale);
+        if resized {
+            self.each_view(|root| {
+                root.wants_layout.set(true);
+                root.add_dirty(Rect::EVERYTHING);
+            });
+        }
+        if !new.is_showing() {
+            self.flush_moves();
+            self.commit_soon();
+            self.choreographer().recorder(|recorder| recorder.pause());
+        } else if resized || !old.is_showing() {
+            self.schedule_animation();
+            self.schedule_traversal();
+        }
+        if resized {
+            self.announce(AppEvent::Resized { size, scale });
+        }
+        if new.visible != old.visible {
+            self.announce(AppEvent::Visible(new.visible));
+        }
+        if new.focused != old.focused {
+            self.announce(AppEvent::Focused(new.focused));
+        }
+    }
+
+    fn announce(&self, event: AppEvent) {
+        let listeners = &self.0.events.listeners;
+        let (mut next, end) = (0, self.0.events.next_listener.get());
+        loop {
+            let mut all = listeners.borrow_mut();
+            let Some((&key, (origin, slot))) = all.range_mut(next..end).next() else {
+                return;
+            };
+            let (origin, mut listener) = (*origin, slot.take());
+            drop(all);
+            next = key + 1;
+            if let Some(listener) = &mut listener {
+                let call = || listener(&event);
+                self.local().traced(CallbackKind::Message, origin, call);
+            }
+            if let Some((_, slot)) = listeners.borrow_mut().get_mut(&key) {
+                *slot = listener.take();
+            }
+        }
+    }
+
+    fn input(&self, serial: u64, layer: LayerKey, event: InputEvent) {
+        match event {
+            InputEvent::Pointer(event) if event.action == PointerAction::Move && self.is_showing() => {
+                self.batch(serial, layer, event);
+            }
+            event => {
+                self.flush_moves();
+                self.dispatch(layer, &event);
+                self.0.link.control(Control::InputHandled(serial));
+            }
+        }
+    }
+
+    fn batch(&self, serial: u64, layer: LayerKey, event: PointerEvent) {
+        let refused = self.0.events.moves.borrow_mut().push(layer, event);
+        if let Some(event) = refused {
+            self.flush_moves();
+            return self.batch(serial, layer, event);
+        }
+        self.0.events.batched.set(Some(serial));
+        self.schedule_input();
+    }
+
+    pub(super) fn flush_moves(&self) {
+        let events = &self.0.events;
+        let Some(serial) = events.batched.take() else {
+            return;
+        };
+        let pop = || events.moves.borrow_mut().pop();
+        while let Some((layer, event)) = pop() {
+            let event = InputEvent::Pointer(event);
+            self.dispatch(layer, &event);
+            if let InputEvent::Pointer(event) = event {
+                events.moves.borrow_mut().recycle(event);
+            }
+        }
+        self.0.link.control(Control::InputHandled(serial));
+    }
+
+    fn dispatch(&self, layer: LayerKey, event: &InputEvent) {
+        let Some(root) = self.view(layer) else {
+            return;
+        };
+        root.call(self, CallbackKind::Input, |view, cx| view.input(event, cx));
+        let mut answered = false;
+        self.each_view(|root| answered |= root.wants_frame.get());
+        if answered && self.is_showing() {
+            let oldest = match event {
+                InputEvent::Pointer(event) => event.history.first().map(|sample| sample.time),
+                _ => None,
+            };
+            let time = oldest.unwrap_or(event.time());
+            self.choreographer().recorder(|recorder| recorder.input(time));
+        }
+    }
+}

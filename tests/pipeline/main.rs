@@ -1,0 +1,9 @@
+//! Apps, views and the compositor, end to end on simulated time.
+
+mod display;
+mod input;
+mod layers;
+mod lifecycle;
+mod rig;
+mod surfaces;
+mod views;

@@ -1,0 +1,180 @@
+//! Layers that plain threads draw.
+
+use std::time::Duration;
+
+use frameloop::bufferqueue::{BufferQueue, DequeueError, Mode};
+use frameloop::geometry::{Color, Rect};
+use frameloop::surface::Surface;
+use frameloop::time::{Clock, Thread, Timestamp};
+use frameloop::view::{LayerError, LayerOptions, Transaction};
+
+use crate::rig::*;
+
+/// A surface of 10x10, stretched to 40x40.
+fn surface(app: &TestApp, mode: Mode) -> Surface {
+    app.call(move |app| {
+        let options = LayerOptions::new().bounds(Rect::new(0, 0, 40, 40));
+        let queue = BufferQueue::new((10, 10)).mode(mode);
+        let (layer, surface) = app.add_surface(options, queue).unwrap();
+        layer.detach();
+        surface
+    })
+}
+
+fn shade(frame: u32) -> Color {
+    Color::rgb(frame as u8, 0, 255)
+}
+
+/// Draws `frames` frames on a thread of its own, each after a call of `before`.
+fn produce(
+    mut surface: Surface,
+    frames: u32,
+    before: impl Fn(u32) -> Option<Timestamp> + Send + 'static,
+) -> Thread<Result<(), DequeueError>> {
+    let produce = move || {
+        for frame in 0..frames {
+            let present = before(frame);
+            let mut canvas = surface.lock(None, Duration::MAX)?;
+            canvas.clear(shade(frame));
+            present.inspect(|&time| canvas.set_present_time(time));
+            canvas.post().map_err(|_| DequeueError::Disconnected)?;
+        }
+        Ok(())
+    };
+    Clock::current().spawn("producer", produce).unwrap()
+}
+
+#[test]
+fn a_fifo_surface_shows_each_frame_in_turn_even_while_its_app_is_stuck() {
+    let rig = Rig::new();
+    let app = rig.app("player");
+    let surface = surface(&app, Mode::Fifo);
+    app.stall(ms(900));
+    let producer = produce(surface, 30, |_| None);
+    rig.advance(PERIOD * 32);
+    assert!(producer.is_finished());
+    assert_eq!([rig.pixel(39, 39), rig.pixel(40, 39)], [shade(29), Color::BLACK]);
+
+    rig.settle();
+    let records = app.records.take();
+    assert_eq!((records.len(), &*records[0].source), (30, "player/surface 1"));
+    for pair in records.windows(2) {
+        assert_eq!(pair[1].presented.unwrap() - pair[0].presented.unwrap(), PERIOD);
+    }
+    assert!(records[20].buffer_wait > Duration::ZERO);
+}
+
+#[test]
+fn a_newest_wins_surface_never_waits_and_its_dropped_frames_are_recorded() {
+    let rig = Rig::new();
+    let app = rig.app("camera");
+    let every_2_ms = |_| (Clock::current().sleep(ms(2)), None).1;
+    let producer = produce(surface(&app, Mode::NewestWins), 100, every_2_ms);
+    rig.advance(ms(201));
+    assert!(producer.is_finished());
+    rig.settle();
+    assert_eq!(rig.pixel(0, 0), shade(99));
+    let records = app.records.take();
+    let shown = records.iter().filter(|record| !record.dropped).count();
+    assert_eq!((records.len(), shown as u64), (100, rig.compositor.stats().frames));
+    assert!((20..=22).contains(&shown), "{shown}");
+}
+
+#[test]
+fn film_at_60_hz_is_shown_for_three_and_two_refreshes_and_never_early() {
+    let rig = Rig::new();
+    rig.compositor.set_refresh(60.0).unwrap();
+    let app = rig.app("player");
+    let start = rig.simulation.clock().now() + ms(103);
+    let at_24_fps = move |frame| Some(start + Duration::from_secs(frame as u64) / 24);
+    let _producer = produce(surface(&app, Mode::Fifo), 48, at_24_fps);
+    rig.advance(ms(2500));
+
+    let records = app.records.take();
+    assert_eq!(records.len(), 48);
+    for record in &records {
+        let (desired, presented) = (record.desired_present.unwrap(), record.presented.unwrap());
+        assert!((desired..desired + record.period).contains(&presented));
+        assert!(is_on_time(record));
+    }
+    let refreshes = records.windows(2).map(|pair| {
+        let shown_for = pair[1].presented.unwrap() - pair[0].presented.unwrap();
+        shown_for.div_duration_f64(pair[0].period).round() as u32
+    });
+    let refreshes: Vec<_> = refreshes.collect();
+    assert!(refreshes.windows(2).all(|pair| pair == [2, 3] || pair == [3, 2]));
+}
+
+#[test]
+fn a_frame_that_waits_for_its_time_holds_back_no_view_of_its_app() {
+    let rig = Rig::new();
+    let (app, view) = rig.show("a", Rect::new(50, 0, 10, 10), RED);
+    let later = rig.simulation.clock().now() + ms(500);
+    let _producer = produce(surface(&app, Mode::Fifo), 1, move |_| Some(later));
+    view.animate(ms(1));
+    rig.advance(ms(480));
+    assert_eq!(rig.pixel(0, 0), Color::BLACK);
+    let records = app.records.take();
+    assert!(records.len() > 44 && records.iter().all(is_on_time));
+    rig.advance(ms(30));
+    assert_eq!(rig.pixel(0, 0), shade(0));
+}
+
+#[test]
+fn geometry_tied_to_a_buffer_changes_with_its_pixels() {
+    let rig = Rig::new();
+    let (id, next, mut surface) = rig.app("a").call(|app| {
+        let queue = BufferQueue::new((10, 10));
+        let (layer, surface) = app.add_surface(LayerOptions::new(), queue).unwrap();
+        let parts = (layer.id(), layer.next_buffer().unwrap(), surface);
+        layer.detach();
+        parts
+    });
+    let mut post = |color| {
+        let mut canvas = surface.try_lock(None).unwrap();
+        canvas.clear(color);
+        canvas.post().unwrap();
+        rig.settle();
+    };
+    post(RED);
+    next.apply(Transaction::new().position(id, (50, 0))).unwrap();
+    rig.settle();
+    assert_eq!([rig.pixel(0, 0), rig.pixel(50, 0)], [RED, Color::BLACK]);
+    post(GREEN);
+    assert_eq!([rig.pixel(0, 0), rig.pixel(50, 0)], [Color::BLACK, GREEN]);
+    assert_eq!(rig.compositor.stats().frames, 2);
+
+    let refused = next.apply(Transaction::new().parent(id, None));
+    assert!(matches!(refused, Err(LayerError::Reparent)));
+}
+
+#[test]
+fn a_waiting_producer_gets_an_error_when_its_layer_its_app_or_the_compositor_goes() {
+    for ending in ["layer", "app", "compositor"] {
+        let rig = Rig::new();
+        let app = rig.app("a");
+        let surface = app.call(move |app| {
+            let queue = BufferQueue::new((10, 10));
+            let (layer, surface) = app.add_surface(LayerOptions::new(), queue).unwrap();
+            let lifetime = if ending == "layer" { ms(300) } else { Duration::MAX };
+            app.local().post_delayed(lifetime, move || drop(layer)).unwrap();
+            surface
+        });
+        // A hidden display takes no frames, so the producer is soon left waiting.
+        rig.compositor.set_visible(false);
+        let producer = produce(surface, 10, |_| None);
+        rig.advance(ms(250));
+        assert!(!producer.is_finished());
+        match ending {
+            "app" => app.handle.handler().quit(),
+            "compositor" => {
+                app.stall(ms(1000));
+                rig.compositor.quit();
+            }
+            _ => {}
+        }
+        rig.advance(ms(100));
+        assert!(producer.is_finished(), "{ending}");
+        assert!(matches!(producer.join().unwrap(), Err(DequeueError::Disconnected)));
+    }
+}
