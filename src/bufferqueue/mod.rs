@@ -77,6 +77,10 @@ impl BufferQueue {
         Self { mode, ..self }
     }
 
+    pub(crate) fn chosen_mode(&self) -> Mode {
+        self.mode
+    }
+
     /// Whether another process must be able to map the buffers.
     pub(crate) fn shared(self, shared: bool) -> Self {
         Self { shared, ..self }

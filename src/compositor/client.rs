@@ -1,8 +1,8 @@
 //! One app's layers and waiting transactions. Nothing that it sends is trusted.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 use std::fmt;
+use std::sync::Arc;
 
 use super::feedback::{AppFrame, Feedback};
 use super::latch::{Latch, Slot};
@@ -110,7 +110,12 @@ impl Client {
         self.layers.nodes.len()
     }
 
-    pub(super) fn push(&mut self, stream: Stream, layer: LayerKey, change: Change) -> Result<(), Violation> {
+    pub(super) fn push(
+        &mut self,
+        stream: Stream,
+        layer: LayerKey,
+        change: Change,
+    ) -> Result<(), Violation> {
         match &change {
             Change::Create | Change::Remove | Change::Parent(_) if stream != Stream::App => {
                 return Err(Violation::Protocol("a surface changed the layer tree"));
@@ -136,7 +141,12 @@ impl Client {
         Ok(())
     }
 
-    pub(super) fn commit(&mut self, stream: Stream, timing: Timing, frame: Option<u64>) -> Result<(), Violation> {
+    pub(super) fn commit(
+        &mut self,
+        stream: Stream,
+        timing: Timing,
+        frame: Option<u64>,
+    ) -> Result<(), Violation> {
         self.queue(stream)?.latch.commit(timing, frame);
         Ok(())
     }
@@ -150,11 +160,17 @@ impl Client {
             {
                 self.queued -= ready.changes + 1;
                 world.changed = true;
-                for (layer, change) in std::iter::from_fn(|| queue.latch.take_change()).take(ready.changes) {
+                for (layer, change) in
+                    std::iter::from_fn(|| queue.latch.take_change()).take(ready.changes)
+                {
                     layers.apply(layer, change, world)?;
                 }
                 let client = layers.client;
-                let frame = ready.frame.map(|number| AppFrame { client, stream, number });
+                let frame = ready.frame.map(|number| AppFrame {
+                    client,
+                    stream,
+                    number,
+                });
                 if let Some(replaced) = frame.and_then(|frame| world.feedback.latched(frame)) {
                     layers.events.send(replaced.feedback(None));
                 }
@@ -165,7 +181,9 @@ impl Client {
                 queue.latch.end_composition();
                 match stream {
                     Stream::App => true,
-                    Stream::Surface(key) => layers.nodes.contains_key(key) || !queue.latch.is_empty(),
+                    Stream::Surface(key) => {
+                        layers.nodes.contains_key(key) || !queue.latch.is_empty()
+                    }
                 }
             });
         }
@@ -176,7 +194,9 @@ impl Client {
     pub(super) fn wanted(&self, now: Timestamp, showing: bool) -> Option<Timestamp> {
         let queues = self.queues.values();
         let unblocked = queues.filter(|queue| queue.needs <= self.layers.last_created);
-        unblocked.filter_map(|queue| queue.latch.wanted(now, showing)).min()
+        unblocked
+            .filter_map(|queue| queue.latch.wanted(now, showing))
+            .min()
     }
 
     pub(super) fn remove_layers(self, world: &mut World) {
@@ -223,7 +243,9 @@ impl Layers {
             }
             Change::Set(property) => {
                 world.scene.set(node, property)?;
-                released = layer.buffer.take_if(|_| matches!(property, Property::Color(_)));
+                released = layer
+                    .buffer
+                    .take_if(|_| matches!(property, Property::Color(_)));
             }
             Change::Damage(rect) => {
                 self.damage.add_rect(rect);
@@ -248,7 +270,12 @@ impl Layers {
         Ok(())
     }
 
-    fn apply_to_absent(&mut self, key: LayerKey, change: Change, world: &mut World) -> Result<(), Violation> {
+    fn apply_to_absent(
+        &mut self,
+        key: LayerKey,
+        change: Change,
+        world: &mut World,
+    ) -> Result<(), Violation> {
         match (change, key > self.last_created) {
             (Change::Create, true) => {
                 if self.nodes.len() >= self.limits.layers {
@@ -258,7 +285,9 @@ impl Layers {
                 self.nodes.insert(key, Layer { node, buffer: None });
                 self.last_created = key;
             }
-            (Change::Create, false) => return Err(Violation::Protocol("a layer's number was reused")),
+            (Change::Create, false) => {
+                return Err(Violation::Protocol("a layer's number was reused"));
+            }
             (_, true) => return Err(SceneError::NoSuchLayer.into()),
             // A surface's thread cannot know just when its layer is removed.
             (Change::Buffer { id, pixels }, false) => {

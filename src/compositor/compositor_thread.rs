@@ -11,7 +11,9 @@ use super::event_thread::ToEvents;
 use super::feedback::Outcome;
 use super::latch::Slot;
 use super::output::Output;
-use super::protocol::{Change, ClientId, DisplayState, Event, LayerKey, Limits, Sink, Stream, Timing};
+use super::protocol::{
+    Change, ClientId, DisplayState, Event, LayerKey, Limits, Sink, Stream, Timing,
+};
 use super::router::Target;
 use super::shared::Shared;
 use super::{CompositorError, Screenshot};
@@ -105,7 +107,8 @@ impl CompositorThread {
             ToCompositor::Presented(frame, time) => self.world.feedback.reported(frame, time),
             ToCompositor::Display(display) => {
                 if let Err(error) = self.world.scene.resize(display.size) {
-                    self.shared.fail(CompositorError::Display(io::Error::other(error)));
+                    self.shared
+                        .fail(CompositorError::Display(io::Error::other(error)));
                 }
                 self.showing = display.is_showing();
                 self.expose();
@@ -157,12 +160,16 @@ impl CompositorThread {
     fn request_composition(&mut self) {
         let now = self.clock.now();
         let due = self.world.changed || self.output.is_tinted() && self.showing;
-        let waiting = self.clients.values().filter_map(|c| c.wanted(now, self.showing));
+        let waiting = self
+            .clients
+            .values()
+            .filter_map(|c| c.wanted(now, self.showing));
         if let Some(wanted) = waiting.chain(due.then_some(Timestamp::ZERO)).min()
             && self.requested.is_none_or(|requested| wanted < requested)
         {
             self.requested = Some(wanted);
-            self.shared.tell_events(ToEvents::RequestComposition(wanted));
+            self.shared
+                .tell_events(ToEvents::RequestComposition(wanted));
         }
     }
 
@@ -187,14 +194,21 @@ impl CompositorThread {
             frames.extend(self.world.feedback.coming().map(|frame| frame.number));
             hook(frames);
         }
-        let painted = match self.showing.then(|| self.output.present(&mut self.world.scene)) {
+        let painted = match self
+            .showing
+            .then(|| self.output.present(&mut self.world.scene))
+        {
             Some(Err(error)) => return self.shared.fail(CompositorError::Display(error)),
             Some(Ok(painted)) => painted,
             None => None,
         };
 
         let composed = self.clock.now();
-        let waited = self.clock.thread_usage().run_queue.saturating_sub(usage.run_queue);
+        let waited = self
+            .clock
+            .thread_usage()
+            .run_queue
+            .saturating_sub(usage.run_queue);
         let woke_late = latched - tick.due.max(self.last_composed);
         self.last_composed = composed;
         let composition = Composition {
@@ -205,7 +219,9 @@ impl CompositorThread {
             composed,
             preempted: woke_late + waited,
         };
-        let output = painted.as_ref().map(|painted| (painted.frame, painted.time));
+        let output = painted
+            .as_ref()
+            .map(|painted| (painted.frame, painted.time));
         self.world.feedback.composed(tick, composition, output);
         let mut status = self.shared.status.lock();
         status.stats.layers = self.clients.values().map(Client::layer_count).sum();
@@ -218,18 +234,21 @@ impl CompositorThread {
 
     /// Tells the event thread where input should go, if that has changed.
     fn publish_targets(&mut self) {
-        let World { scene, listeners, .. } = &mut self.world;
+        let World {
+            scene, listeners, ..
+        } = &mut self.world;
         self.targets.clear();
-        self.targets.extend(scene.placements().iter().filter_map(|placement| {
-            let &(address, wishes) = listeners.get(&placement.id)?;
-            (wishes.touchable || wishes.focusable).then_some(Target {
-                address,
-                bounds: placement.bounds,
-                origin: Position::from(placement.origin),
-                scale: placement.scale,
-                wishes,
-            })
-        }));
+        self.targets
+            .extend(scene.placements().iter().filter_map(|placement| {
+                let &(address, wishes) = listeners.get(&placement.id)?;
+                (wishes.touchable || wishes.focusable).then_some(Target {
+                    address,
+                    bounds: placement.bounds,
+                    origin: Position::from(placement.origin),
+                    scale: placement.scale,
+                    wishes,
+                })
+            }));
         let mut published = self.shared.targets.lock();
         if *published != self.targets {
             published.clone_from(&self.targets);
@@ -242,19 +261,25 @@ impl CompositorThread {
     fn report(&mut self) {
         let (shared, clients) = (&self.shared, &self.clients);
         let mut is_done = false;
-        self.world.feedback.settle(self.clock.now(), |outcome| match outcome {
-            Outcome::Frame(frame, shown) => {
-                if let Some(client) = clients.get(&frame.client) {
-                    client.send(frame.feedback(shown));
+        self.world
+            .feedback
+            .settle(self.clock.now(), |outcome| match outcome {
+                Outcome::Frame(frame, shown) => {
+                    if let Some(client) = clients.get(&frame.client) {
+                        client.send(frame.feedback(shown));
+                    }
                 }
-            }
-            Outcome::Presented(tick, shown) => {
-                is_done = shared.count_frame(shown.presented);
-                if let Some(composition) = shown.composition.filter(|_| shown.measured) {
-                    shared.tell_events(ToEvents::Presented(tick, composition.composed, shown.presented));
+                Outcome::Presented(tick, shown) => {
+                    is_done = shared.count_frame(shown.presented);
+                    if let Some(composition) = shown.composition.filter(|_| shown.measured) {
+                        shared.tell_events(ToEvents::Presented(
+                            tick,
+                            composition.composed,
+                            shown.presented,
+                        ));
+                    }
                 }
-            }
-        });
+            });
         self.alarm.set(self.world.feedback.next_due());
         if is_done {
             shared.quit();

@@ -38,9 +38,17 @@ impl CompositorError {
 impl fmt::Display for CompositorError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Size(size) => write!(f, "a display of {size} is too large: a side is at most {MAX_SIDE}"),
-            Self::Scale(scale) => write!(f, "a display's scale must be finite and above 0, not {scale}"),
-            Self::Refresh(hertz) => write!(f, "a refresh rate must be from 1 to 1000 Hz, not {hertz}"),
+            Self::Size(size) => write!(
+                f,
+                "a display of {size} is too large: a side is at most {MAX_SIDE}"
+            ),
+            Self::Scale(scale) => write!(
+                f,
+                "a display's scale must be finite and above 0, not {scale}"
+            ),
+            Self::Refresh(hertz) => {
+                write!(f, "a refresh rate must be from 1 to 1000 Hz, not {hertz}")
+            }
             Self::System(error) => write!(f, "the compositor cannot run: {error}"),
             Self::Display(error) => write!(f, "the display failed: {error}"),
             Self::App { name, reason } => write!(f, "app {name:?} failed: {reason}"),

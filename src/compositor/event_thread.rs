@@ -102,10 +102,16 @@ impl EventThread {
             ToEvents::Connect { events, .. } if self.quit => events.send(Event::Closed(None)),
             _ if self.quit => {}
             ToEvents::Start => {
-                self.shared.tell_compositor(ToCompositor::Display(self.display));
+                self.shared
+                    .tell_compositor(ToCompositor::Display(self.display));
                 self.control.attach(self.shared.feed());
             }
-            ToEvents::Connect { id, name, events, vsync } => self.connect(id, name, events, vsync),
+            ToEvents::Connect {
+                id,
+                name,
+                events,
+                vsync,
+            } => self.connect(id, name, events, vsync),
             ToEvents::Disconnect(id) => self.disconnect(id),
             ToEvents::Control(id, control) => self.control(id, control),
             ToEvents::Display(event) => self.display_event(event),
@@ -130,12 +136,26 @@ impl EventThread {
         }
     }
 
-    fn connect(&mut self, id: ClientId, name: String, events: Arc<dyn Sink<Event>>, vsync: OwnedFd) {
+    fn connect(
+        &mut self,
+        id: ClientId,
+        name: String,
+        events: Arc<dyn Sink<Event>>,
+        vsync: OwnedFd,
+    ) {
         match self.vsync.add_client(vsync) {
             Ok(_vsync) => {
                 events.send(Event::Display(self.display));
                 let input = Unanswered::new(self.shared.options.input_timeout);
-                self.peers.insert(id, Peer { name, events, input, _vsync });
+                self.peers.insert(
+                    id,
+                    Peer {
+                        name,
+                        events,
+                        input,
+                        _vsync,
+                    },
+                );
                 self.publish_stats();
             }
             Err(error) => {
@@ -215,7 +235,8 @@ impl EventThread {
             DisplayEvent::CloseRequested => self.broadcast(&Event::CloseRequested),
             DisplayEvent::Vsync(time) => self.vsync.sample(time),
             DisplayEvent::Presented { frame, time } => {
-                self.shared.tell_compositor(ToCompositor::Presented(frame, time));
+                self.shared
+                    .tell_compositor(ToCompositor::Presented(frame, time));
             }
             DisplayEvent::Refresh { period, source } => {
                 self.vsync.set_nominal(period, source);
@@ -223,7 +244,8 @@ impl EventThread {
             }
             DisplayEvent::Margin(margin) => self.vsync.set_display_margin(margin),
             DisplayEvent::Lost(reason) => {
-                self.shared.fail(CompositorError::Display(io::Error::other(reason)));
+                self.shared
+                    .fail(CompositorError::Display(io::Error::other(reason)));
             }
         }
         let new = self.display;
@@ -246,7 +268,11 @@ impl EventThread {
                     && let Some(serial) = peer.input.send(now)
                 {
                     let layer = to.layer;
-                    peer.events.send(Event::Input { serial, layer, event });
+                    peer.events.send(Event::Input {
+                        serial,
+                        layer,
+                        event,
+                    });
                 }
             }
             Routed::Focus(to, focused) => {
@@ -302,7 +328,11 @@ impl EventThread {
 impl Peer {
     fn report(&self, shared: &Shared, waited: Duration, running: Option<(CallbackKind, Site)>) {
         let app = self.name.clone();
-        let report = Unresponsive { app, waited, running };
+        let report = Unresponsive {
+            app,
+            waited,
+            running,
+        };
         log::warn!("{report}");
         if let Some(listener) = &shared.options.on_unresponsive {
             listener(&report);

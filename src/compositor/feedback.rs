@@ -222,7 +222,10 @@ mod tests {
         feedback.latched(frame(0, 2));
         compose(&mut feedback, 20, 19, (1, PresentTime::Modelled));
         let at_20 = Some((ms(20), false));
-        assert_eq!(settle(&mut feedback, 20), [(1, None), (7, at_20), (2, at_20)]);
+        assert_eq!(
+            settle(&mut feedback, 20),
+            [(1, None), (7, at_20), (2, at_20)]
+        );
     }
 
     #[test]

@@ -45,7 +45,8 @@ impl CompositorHandle {
     pub fn resize(&self, size: impl Into<Size>, scale: f32) -> Result<(), CompositorError> {
         let size = size.into();
         check_geometry(size, scale)?;
-        self.shared.display_event(DisplayEvent::Resized { size, scale });
+        self.shared
+            .display_event(DisplayEvent::Resized { size, scale });
         Ok(())
     }
 
@@ -55,7 +56,8 @@ impl CompositorHandle {
     /// If that is not from 1 to 1,000 Hz.
     pub fn set_refresh(&self, hertz: f64) -> Result<(), CompositorError> {
         let (period, source) = (super::period_of(hertz)?, self.stats().vsync_source);
-        self.shared.display_event(DisplayEvent::Refresh { period, source });
+        self.shared
+            .display_event(DisplayEvent::Refresh { period, source });
         Ok(())
     }
 
@@ -76,12 +78,14 @@ impl CompositorHandle {
 
     /// Changes the pacing, from the next frame on.
     pub fn set_pacing(&self, pacing: Pacing) {
-        self.shared.tell_events(ToEvents::Control(None, Control::Pacing(pacing)));
+        self.shared
+            .tell_events(ToEvents::Control(None, Control::Pacing(pacing)));
     }
 
     /// Tints the pixels that change in each frame, or stops.
     pub fn set_damage_flash(&self, flash: bool) {
-        self.shared.tell_compositor(ToCompositor::DamageFlash(flash));
+        self.shared
+            .tell_compositor(ToCompositor::DamageFlash(flash));
     }
 
     /// The display's state, and what it has shown. They can still be read after the end.
@@ -187,7 +191,9 @@ impl CompositorHandle {
 
 impl fmt::Debug for CompositorHandle {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("CompositorHandle").field(&self.stats()).finish()
+        f.debug_tuple("CompositorHandle")
+            .field(&self.stats())
+            .finish()
     }
 }
 

@@ -12,7 +12,12 @@ pub(super) struct Headless {
 }
 
 impl Display for Headless {
-    fn present(&mut self, _: u64, size: Size, painter: &mut dyn Painter) -> io::Result<PresentTime> {
+    fn present(
+        &mut self,
+        _: u64,
+        size: Size,
+        painter: &mut dyn Painter,
+    ) -> io::Result<PresentTime> {
         let age = u32::from(size == self.size);
         if size != self.size {
             let count = size.area() as usize;

@@ -54,7 +54,10 @@ impl CompositorOptions {
 
     /// Calls `listener` with each such report, which is logged too. An app is reported once, until
     /// it catches up. The listener runs on the event thread, so it should be brief.
-    pub fn on_unresponsive(mut self, listener: impl Fn(&Unresponsive) + Send + Sync + 'static) -> Self {
+    pub fn on_unresponsive(
+        mut self,
+        listener: impl Fn(&Unresponsive) + Send + Sync + 'static,
+    ) -> Self {
         self.on_unresponsive = Some(Arc::new(listener));
         self
     }

@@ -61,7 +61,11 @@ impl Output {
         };
         let time = self.display.present(frame, size, &mut painter)?;
         let pixels = self.repainted.area();
-        Ok(Some(Painted { frame, time, pixels }))
+        Ok(Some(Painted {
+            frame,
+            time,
+            pixels,
+        }))
     }
 
     pub(super) fn screenshot(&self, scene: &mut Scene) -> io::Result<Screenshot> {

@@ -2,11 +2,11 @@
 
 use std::cell::RefCell;
 use std::convert::Infallible;
+use std::fmt;
 use std::ops::Deref;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
-use std::fmt;
 
 use super::compositor_thread::CompositorThread;
 use super::display::{Display, DisplayControl, DisplayMode};

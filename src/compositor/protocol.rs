@@ -22,8 +22,6 @@ pub(crate) struct Connection {
 }
 
 /// One direction of a connection. Sending never blocks, and keeps each thread's order.
-///
-/// On simulated time a send may let another thread run, so hold no lock across it.
 pub(crate) trait Sink<M>: Send + Sync {
     /// Does nothing once the other side has gone.
     fn send(&self, message: M);
@@ -76,7 +74,10 @@ pub(crate) enum Change {
     /// Part of what differs in the buffer that comes next.
     Damage(Rect),
     /// Shows a buffer. [`Event::Released`] quotes `id` once the compositor has dropped `pixels`.
-    Buffer { id: u64, pixels: Pixels },
+    Buffer {
+        id: u64,
+        pixels: Pixels,
+    },
     Touchable(bool),
     Focusable(bool),
     TakeFocus,
@@ -123,7 +124,10 @@ pub(crate) enum Event {
         layer: LayerKey,
         event: InputEvent,
     },
-    Focus { layer: LayerKey, focused: bool },
+    Focus {
+        layer: LayerKey,
+        focused: bool,
+    },
     CloseRequested,
     /// Asks what the app's thread is running. It is answered without that thread's help.
     Probe,

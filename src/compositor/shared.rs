@@ -148,10 +148,18 @@ impl Sink<Request> for Reception {
     fn send(&self, request: Request) {
         let (shared, id) = (&self.shared, self.client);
         match request {
-            Request::Change { stream, layer, change } => {
+            Request::Change {
+                stream,
+                layer,
+                change,
+            } => {
                 shared.tell_compositor(ToCompositor::Change(id, stream, layer, change));
             }
-            Request::Commit { stream, timing, frame } => {
+            Request::Commit {
+                stream,
+                timing,
+                frame,
+            } => {
                 shared.tell_compositor(ToCompositor::Commit(id, stream, timing, frame));
             }
             Request::Control(control) => shared.tell_events(ToEvents::Control(Some(id), control)),

@@ -222,6 +222,15 @@ impl Recorder {
         self.waiting.push_back(open);
     }
 
+    /// A buffer of frame `number` was shown or, with `None`, never will be.
+    #[cfg(feature = "graphics")]
+    pub(crate) fn feedback(&mut self, number: u64, shown: Option<Shown>) {
+        match shown {
+            Some(shown) => self.shown(number, shown),
+            None => self.dropped(number),
+        }
+    }
+
     /// A buffer of frame `number` reached the screen.
     pub(crate) fn shown(&mut self, number: u64, shown: Shown) {
         for open in self.waiting.iter_mut().chain(&mut self.current) {

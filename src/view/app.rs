@@ -123,7 +123,13 @@ impl App {
         inner.surfaces_made.update(|made| made + 1);
         let source = format!("{}/surface {}", inner.name, inner.surfaces_made.get());
         let origin = Origin::caller(Some(intern("surface")));
-        Adapter::start(&inner.link, layer.id.0, (consumer, mode), source.into(), origin);
+        Adapter::start(
+            &inner.link,
+            layer.id.0,
+            (consumer, mode),
+            source.into(),
+            origin,
+        );
         Ok((layer, Surface::new(producer)))
     }
 

@@ -64,7 +64,12 @@ impl Adapter {
     }
 
     /// Notes what became of a frame, and publishes the records that this completes.
-    pub(super) fn feedback(&self, frame: u64, shown: Option<Shown>, publish: impl Fn(&FrameRecord)) {
+    pub(super) fn feedback(
+        &self,
+        frame: u64,
+        shown: Option<Shown>,
+        publish: impl Fn(&FrameRecord),
+    ) {
         let mut recorder = self.recorder.lock();
         recorder.feedback(frame, shown);
         while let Some(record) = recorder.pop() {
@@ -100,7 +105,7 @@ impl Adapter {
     fn record(&self, buffer: &AcquiredBuffer) -> Option<u64> {
         let (now, usage) = (self.clock.now(), self.clock.thread_usage());
         let dequeue = buffer.dequeue_span();
-let (began, waited) = (dequeue.end, dequeue.end - dequeue.start);
+        let (began, waited) = (dequeue.end, dequeue.end - dequeue.start);
         let mut recorder = self.recorder.lock();
         recorder.begin_unpaced(began, usage);
         let record = recorder.current()?;

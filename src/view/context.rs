@@ -124,7 +124,7 @@ impl<'a> ViewContext<'a> {
     pub fn set_alpha(&mut self, alpha: f32) {
         self.request_traversal();
         let alpha = if alpha > 0.0 { alpha.min(1.0) } else { 0.0 };
-self.change(Change::Set(Property::Alpha(alpha)));
+        self.change(Change::Set(Property::Alpha(alpha)));
     }
 
     /// Orders the view among its siblings: higher is in front.

@@ -77,7 +77,9 @@ impl App {
                 self.flush_moves();
                 if let Some(root) = self.view(layer) {
                     root.focused.set(focused);
-                    root.call(self, CallbackKind::Input, |view, cx| view.focus(focused, cx));
+                    root.call(self, CallbackKind::Input, |view, cx| {
+                        view.focus(focused, cx)
+                    });
                 }
             }
             Event::CloseRequested => {
@@ -157,7 +159,9 @@ impl App {
 
     fn input(&self, serial: u64, layer: LayerKey, event: InputEvent) {
         match event {
-            InputEvent::Pointer(event) if event.action == PointerAction::Move && self.is_showing() => {
+            InputEvent::Pointer(event)
+                if event.action == PointerAction::Move && self.is_showing() =>
+            {
                 self.batch(serial, layer, event);
             }
             event => {
@@ -207,7 +211,8 @@ impl App {
                 _ => None,
             };
             let time = oldest.unwrap_or(event.time());
-            self.choreographer().recorder(|recorder| recorder.input(time));
+            self.choreographer()
+                .recorder(|recorder| recorder.input(time));
         }
     }
 }

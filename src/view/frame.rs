@@ -4,9 +4,9 @@ use std::cell::Cell;
 use std::ops::Bound;
 use std::rc::{Rc, Weak};
 
+use super::App;
 use super::app::Inner;
 use super::root::{Drawn, Root};
-use super::App;
 use crate::choreographer::Phase;
 use crate::compositor::{Change, LayerKey, Request, Stream, Timing};
 use crate::record::{CallbackKind, Origin, intern};
@@ -39,7 +39,8 @@ impl Callback {
     fn post(&self, app: &App) {
         if app.is_showing() && !self.posted.replace(true) {
             let run = Rc::clone(&self.run);
-            app.choreographer().post_shared(self.phase, self.origin, run);
+            app.choreographer()
+                .post_shared(self.phase, self.origin, run);
         }
     }
 }

@@ -253,7 +253,10 @@ impl Outline {
         let node = self.node(key)?;
         let parent_node = parent.map(|parent| self.node(parent)).transpose()?;
         self.scene.set(node, Property::Parent(parent_node))?;
-        Ok(self.layers.insert(key, (node, parent)).and_then(|old| old.1))
+        Ok(self
+            .layers
+            .insert(key, (node, parent))
+            .and_then(|old| old.1))
     }
 
     fn node(&self, key: LayerKey) -> Result<NodeId, SceneError> {

@@ -163,7 +163,11 @@ impl Root {
         (bounds.origin(), self.visible.get() && !bounds.is_empty())
     }
 
-    fn repaint(self: &Rc<Self>, app: &App, size: Size) -> Result<Drawn, Box<dyn Error + Send + Sync>> {
+    fn repaint(
+        self: &Rc<Self>,
+        app: &App,
+        size: Size,
+    ) -> Result<Drawn, Box<dyn Error + Send + Sync>> {
         let mut queue = match self.queue.take() {
             Some(queue) => queue,
             None => {

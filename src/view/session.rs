@@ -62,7 +62,10 @@ impl Session {
         name: &str,
         connect: impl FnOnce(Arc<dyn Sink<Event>>) -> io::Result<Connection>,
     ) -> io::Result<Self> {
-        let urgent = local.unbounded().asynchronous().labelled("compositor events");
+        let urgent = local
+            .unbounded()
+            .asynchronous()
+            .labelled("compositor events");
         let mailbox = urgent.mailbox(|event, _| {
             if let Some(app) = App::current() {
                 app.handle(event);

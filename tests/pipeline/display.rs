@@ -24,7 +24,10 @@ fn an_app_hears_of_the_display_and_its_view_follows_the_size() {
     rig.compositor.set_visible(false);
     rig.settle();
     let resized = AppEvent::Resized { size, scale: 2.0 };
-    assert_eq!(events.take(), [resized, AppEvent::Focused(false), AppEvent::Visible(false)]);
+    assert_eq!(
+        events.take(),
+        [resized, AppEvent::Focused(false), AppEvent::Visible(false)]
+    );
 }
 
 #[test]
@@ -78,7 +81,10 @@ fn while_hidden_messages_go_on_and_nothing_is_drawn_or_late() {
         assert!(view.draws().len() >= 8);
         for record in app.records.take() {
             let requested = record.requested.unwrap_or(record.due);
-            assert!(is_on_time(&record) && record.due - requested < PERIOD * 3, "{record:?}");
+            assert!(
+                is_on_time(&record) && record.due - requested < PERIOD * 3,
+                "{record:?}"
+            );
         }
     }
 }
@@ -97,7 +103,10 @@ fn frame_times_rise_strictly_through_changes_of_rate() {
             _ => None,
         });
         times.extend(frames);
-        assert_eq!(times.last().unwrap().period().as_secs_f64().recip().round(), hertz);
+        assert_eq!(
+            times.last().unwrap().period().as_secs_f64().recip().round(),
+            hertz
+        );
     }
     assert!(times.is_sorted_by(|a, b| a.time() < b.time()));
 }
@@ -106,10 +115,20 @@ fn frame_times_rise_strictly_through_changes_of_rate() {
 fn a_bad_display_is_refused_with_its_value() {
     let refusal = |options| Compositor::headless(options).unwrap_err();
     let new = HeadlessOptions::new;
-    assert!(refusal(new().size((16_385, 1))).to_string().contains("16385x1"));
+    assert!(
+        refusal(new().size((16_385, 1)))
+            .to_string()
+            .contains("16385x1")
+    );
     for bad in [0.0, -1.0, f64::NAN, f64::INFINITY] {
-        assert!(matches!(refusal(new().refresh(bad)), CompositorError::Refresh(_)));
-        assert!(matches!(refusal(new().scale(bad as f32)), CompositorError::Scale(_)));
+        assert!(matches!(
+            refusal(new().refresh(bad)),
+            CompositorError::Refresh(_)
+        ));
+        assert!(matches!(
+            refusal(new().scale(bad as f32)),
+            CompositorError::Scale(_)
+        ));
     }
     assert!(Rig::new().compositor.resize((1, 16_385), 1.0).is_err());
 }

@@ -4,7 +4,8 @@ use frameloop::compositor::CompositorOptions;
 use frameloop::geometry::Rect;
 use frameloop::input::PointerAction::{self, Cancel, Leave, Move};
 use frameloop::input::{
-    Button, InputEvent, KeyEvent, Pointer, PointerEvent, Position, TextEvent, WheelDelta, WheelEvent,
+    Button, InputEvent, KeyEvent, Pointer, PointerEvent, Position, TextEvent, WheelDelta,
+    WheelEvent,
 };
 use frameloop::record::CallbackKind;
 use frameloop::view::{LayerOptions, Transaction};
@@ -46,32 +47,52 @@ fn steps(view: &Watched) -> Vec<(PointerAction, f32, f32)> {
 fn the_pointer_goes_to_the_front_layer_in_its_own_coordinates() {
     let rig = Rig::new();
     let [left, right] = pair(&rig);
-    mouse(&rig, &[(Move, 55.0, 5.0), (Move, 55.5, 20.0), (Leave, 55.5, 20.0)]);
+    mouse(
+        &rig,
+        &[(Move, 55.0, 5.0), (Move, 55.5, 20.0), (Leave, 55.5, 20.0)],
+    );
     assert_eq!(steps(&left), [(Move, 55.0, 5.0), (Leave, 55.5, 20.0)]);
     assert_eq!(steps(&right), [(Move, 5.5, 10.0), (Leave, 5.5, 10.0)]);
 
-    rig.compositor.inject(WheelEvent::new(WheelDelta::Lines(0.0, 1.0), (70.0, 30.0)));
+    rig.compositor
+        .inject(WheelEvent::new(WheelDelta::Lines(0.0, 1.0), (70.0, 30.0)));
     rig.settle();
     let wheel = right.inputs();
-    assert!(matches!(&wheel[..], [InputEvent::Wheel(w)] if w.position == Position::new(20.0, 20.0)));
+    assert!(
+        matches!(&wheel[..], [InputEvent::Wheel(w)] if w.position == Position::new(20.0, 20.0))
+    );
 }
 
 #[test]
 fn coordinates_allow_for_scaling_and_an_untouchable_layer_is_passed_through() {
     let rig = Rig::new();
     let (_app, view) = rig.show("a", Rect::new(10, 10, 20, 20), RED);
-    view.post(|_, cx| cx.app().apply(Transaction::new().scale(cx.layer(), 2.0)).unwrap());
-    let cover = rig.app("cover").add(LayerOptions::new().touchable(false), BLUE);
+    view.post(|_, cx| {
+        cx.app()
+            .apply(Transaction::new().scale(cx.layer(), 2.0))
+            .unwrap()
+    });
+    let cover = rig
+        .app("cover")
+        .add(LayerOptions::new().touchable(false), BLUE);
     rig.settle();
     mouse(&rig, &[(DOWN, 40.0, 20.0)]);
-    assert_eq!((steps(&view), steps(&cover)), (vec![(DOWN, 15.0, 5.0)], vec![]));
+    assert_eq!(
+        (steps(&view), steps(&cover)),
+        (vec![(DOWN, 15.0, 5.0)], vec![])
+    );
 }
 
 #[test]
 fn a_drag_stays_with_the_layer_where_it_began() {
     let rig = Rig::new();
     let [left, right] = pair(&rig);
-    let drag = [(DOWN, 5.0, 5.0), (Move, 90.0, 50.0), (Move, -9.0, 0.0), (UP, 90.0, 50.0)];
+    let drag = [
+        (DOWN, 5.0, 5.0),
+        (Move, 90.0, 50.0),
+        (Move, -9.0, 0.0),
+        (UP, 90.0, 50.0),
+    ];
     mouse(&rig, &drag);
     mouse(&rig, &[(Move, 91.0, 50.0)]);
     assert_eq!(steps(&left), [&drag[..], &[(Leave, 90.0, 50.0)]].concat());
@@ -95,12 +116,19 @@ fn each_finger_has_a_capture_of_its_own() {
     let rig = Rig::new();
     let views = pair(&rig);
     for (finger, action, x) in [(0, DOWN, 5.0), (1, DOWN, 95.0), (0, UP, 95.0), (1, UP, 5.0)] {
-        rig.compositor.inject(PointerEvent::touch(finger, action, (x, 20.0)));
+        rig.compositor
+            .inject(PointerEvent::touch(finger, action, (x, 20.0)));
     }
     rig.settle();
     for (finger, view) in (0..).zip(&views) {
-        let seen: Vec<_> = pointer_events(view).iter().map(|e| (e.pointer, e.action)).collect();
-        assert_eq!(seen, [DOWN, UP].map(|action| (Pointer::Touch(finger), action)));
+        let seen: Vec<_> = pointer_events(view)
+            .iter()
+            .map(|e| (e.pointer, e.action))
+            .collect();
+        assert_eq!(
+            seen,
+            [DOWN, UP].map(|action| (Pointer::Touch(finger), action))
+        );
     }
 }
 
@@ -109,7 +137,8 @@ fn keys_follow_the_focus_and_a_release_follows_its_press() {
     let rig = Rig::new();
     let [left, right] = pair(&rig);
     rig.compositor.inject(KeyEvent::press('a'));
-    rig.compositor.inject(PointerEvent::touch(0, DOWN, (5.0, 5.0)));
+    rig.compositor
+        .inject(PointerEvent::touch(0, DOWN, (5.0, 5.0)));
     rig.compositor.inject(KeyEvent::release('a'));
     rig.compositor.inject(TextEvent::preedit("ni", Some(2..2)));
     rig.settle();
@@ -120,7 +149,10 @@ fn keys_follow_the_focus_and_a_release_follows_its_press() {
     rig.settle();
     rig.compositor.set_focused(false);
     rig.settle();
-    assert_eq!((left.names(), right.names()), (vec!["blur"], vec!["focus", "blur"]));
+    assert_eq!(
+        (left.names(), right.names()),
+        (vec!["blur"], vec!["focus", "blur"])
+    );
 
     rig.compositor.set_focused(true);
     right.post(|_, cx| cx.app().quit());
@@ -135,7 +167,8 @@ fn moves_come_once_a_frame_with_their_history() {
     view.post(|view, _| view.on_input = Box::new(|_, cx| cx.invalidate()));
     let start = rig.simulation.clock().now();
     for x in 0..100 {
-        rig.compositor.inject(PointerEvent::mouse(Move, (x as f32, 0.0)));
+        rig.compositor
+            .inject(PointerEvent::mouse(Move, (x as f32, 0.0)));
         rig.advance(ms(1));
     }
     rig.settle();
@@ -216,7 +249,10 @@ fn input_unanswered_for_five_seconds_is_reported_once_with_the_running_message()
         };
         let (kind, site) = report.running.clone().unwrap();
         assert_eq!((&*report.app, report.waited), ("editor", ms(5000)));
-        assert_eq!((kind, site.file(), site.line()), (CallbackKind::Message, file!(), line));
+        assert_eq!(
+            (kind, site.file(), site.line()),
+            (CallbackKind::Message, file!(), line)
+        );
         assert_eq!(view.inputs().len(), 2);
     }
 }

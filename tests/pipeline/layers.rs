@@ -21,16 +21,27 @@ fn scene_error(error: LayerError) -> SceneError {
 }
 
 fn square(x: i32, color: Color) -> LayerOptions {
-    LayerOptions::new().bounds(Rect::new(x, 0, 20, 20)).color(color)
+    LayerOptions::new()
+        .bounds(Rect::new(x, 0, 20, 20))
+        .color(color)
 }
 
 #[test]
 fn layers_of_different_apps_blend_in_z_order() {
     let rig = Rig::new();
-    rig.app("front").call(|app| add(app, square(10, RED).z(1).alpha(0.5))).unwrap();
-    rig.app("back").call(|app| add(app, square(0, BLUE))).unwrap();
+    rig.app("front")
+        .call(|app| add(app, square(10, RED).z(1).alpha(0.5)))
+        .unwrap();
+    rig.app("back")
+        .call(|app| add(app, square(0, BLUE)))
+        .unwrap();
     rig.settle();
-    let expected = [BLUE, Color::rgb(128, 0, 127), Color::rgb(128, 0, 0), Color::BLACK];
+    let expected = [
+        BLUE,
+        Color::rgb(128, 0, 127),
+        Color::rgb(128, 0, 0),
+        Color::BLACK,
+    ];
     assert_eq!([5, 15, 25, 35].map(|x| rig.pixel(x, 5)), expected);
 }
 
@@ -39,7 +50,9 @@ fn a_child_follows_its_parent() {
     let rig = Rig::new();
     let app = rig.app("a");
     let group = app.call(|app| add(app, LayerOptions::new())).unwrap();
-    let child = app.call(move |app| add(app, square(0, RED).parent(group))).unwrap();
+    let child = app
+        .call(move |app| add(app, square(0, RED).parent(group)))
+        .unwrap();
     let red_columns = |transaction: &Transaction| {
         let transaction = transaction.clone();
         app.call(move |app| app.apply(&transaction)).unwrap();
@@ -50,11 +63,17 @@ fn a_child_follows_its_parent() {
     let new = Transaction::new;
     assert_eq!(red_columns(new().position(group, (30, 0))), Some(30..=49));
     assert_eq!(red_columns(new().scale(group, 2.0)), Some(30..=69));
-    assert_eq!(red_columns(new().crop(group, Some(Rect::new(5, 0, 5, 5)))), Some(40..=49));
+    assert_eq!(
+        red_columns(new().crop(group, Some(Rect::new(5, 0, 5, 5)))),
+        Some(40..=49)
+    );
     assert_eq!(red_columns(new().visible(group, false)), None);
     assert_eq!(red_columns(new().parent(child, None)), Some(0..=19));
     let narrow = new().size(child, Some(Size::new(3, 3))).clone();
-    assert_eq!(red_columns(new().size(child, None).merge(&narrow)), Some(0..=2));
+    assert_eq!(
+        red_columns(new().size(child, None).merge(&narrow)),
+        Some(0..=2)
+    );
 }
 
 #[test]
@@ -66,7 +85,9 @@ fn a_transaction_made_in_a_frame_shows_with_that_frames_pixels() {
     view.post(move |view, cx| {
         (view.color, view.cost) = (GREEN, ms(35));
         view.on_frame = Box::new(move |_, cx| {
-            cx.app().apply(Transaction::new().color(marker, GREEN)).unwrap();
+            cx.app()
+                .apply(Transaction::new().color(marker, GREEN))
+                .unwrap();
         });
         cx.invalidate();
     });
@@ -80,7 +101,10 @@ fn a_transaction_made_in_a_frame_shows_with_that_frames_pixels() {
 #[test]
 fn a_refused_transaction_changes_nothing() {
     let rig = Rig::new();
-    let foreign = rig.app("other").call(|app| add(app, square(60, BLUE))).unwrap();
+    let foreign = rig
+        .app("other")
+        .call(|app| add(app, square(60, BLUE)))
+        .unwrap();
     rig.app("a").call(move |app| {
         let [a, b] = [0, 20].map(|x| add(app, square(x, RED)).unwrap());
         let refusal = |bad: &Transaction| {
@@ -90,9 +114,15 @@ fn a_refused_transaction_changes_nothing() {
         };
         let (new, huge) = (Transaction::new, Size::new(MAX_SIDE + 1, 1));
         assert_eq!(refusal(new().alpha(b, 1.5)), SceneError::Alpha(1.5));
-        assert_eq!(refusal(new().size(b, Some(huge))), SceneError::TooLarge(huge));
+        assert_eq!(
+            refusal(new().size(b, Some(huge))),
+            SceneError::TooLarge(huge)
+        );
         assert_eq!(refusal(new().parent(b, Some(a))), SceneError::Cycle);
-        assert_eq!(refusal(new().visible(foreign, false)), SceneError::NoSuchLayer);
+        assert_eq!(
+            refusal(new().visible(foreign, false)),
+            SceneError::NoSuchLayer
+        );
         app.apply(new().parent(b, Some(a))).unwrap();
     });
     rig.settle();
@@ -105,7 +135,10 @@ fn too_many_layers_or_levels_or_pixels_are_refused() {
     rig.app("a").call(|app| {
         let huge = Rect::new(0, 0, 1, MAX_SIDE + 1);
         let refused = app.add_view(LayerOptions::new().bounds(huge), Probe::new(RED));
-        assert_eq!(scene_error(refused.unwrap_err()), SceneError::TooLarge(huge.size()));
+        assert_eq!(
+            scene_error(refused.unwrap_err()),
+            SceneError::TooLarge(huge.size())
+        );
 
         let mut options = square(0, RED);
         for _ in 0..MAX_DEPTH {
@@ -115,17 +148,25 @@ fn too_many_layers_or_levels_or_pixels_are_refused() {
         for _ in MAX_DEPTH..MAX_LAYERS {
             add(app, LayerOptions::new()).unwrap();
         }
-        assert_eq!(add(app, LayerOptions::new()), Err(SceneError::TooManyLayers));
+        assert_eq!(
+            add(app, LayerOptions::new()),
+            Err(SceneError::TooManyLayers)
+        );
     });
     rig.settle();
     assert_eq!(rig.compositor.stats().layers, MAX_LAYERS);
 
     // The limit is the whole compositor's, so it refuses the app that passes it.
-    rig.app("late").call(|app| add(app, square(0, GREEN))).unwrap();
+    rig.app("late")
+        .call(|app| add(app, square(0, GREEN)))
+        .unwrap();
     rig.settle();
     assert_eq!((rig.compositor.stats().apps, rig.pixel(0, 0)), (1, RED));
     let error = rig.compositor.join().unwrap_err().to_string();
-    assert!(error.contains("\"late\"") && error.contains("4096 layers"), "{error}");
+    assert!(
+        error.contains("\"late\"") && error.contains("4096 layers"),
+        "{error}"
+    );
 }
 
 #[test]

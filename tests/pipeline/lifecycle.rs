@@ -102,8 +102,14 @@ fn a_close_request_ends_the_apps_that_agree_and_then_the_compositor() {
     let handle = rig.compositor.handle();
     rig.compositor.join().unwrap();
     let last = handle.screenshot().unwrap();
-    assert_eq!([last.pixel(0, 0), last.pixel(50, 0)], [Some(Color::BLACK), Some(RED)]);
-    assert!(matches!(handle.spawn_app("late", |_| ()), Err(CompositorError::Ended)));
+    assert_eq!(
+        [last.pixel(0, 0), last.pixel(50, 0)],
+        [Some(Color::BLACK), Some(RED)]
+    );
+    assert!(matches!(
+        handle.spawn_app("late", |_| ()),
+        Err(CompositorError::Ended)
+    ));
 }
 
 #[test]
@@ -127,7 +133,11 @@ fn it_stops_at_exactly_the_last_frame() {
     rig.compositor.wait();
     let stats = rig.compositor.stats();
     assert_eq!(stats.frames, 25);
-    assert!(stats.fps() > 90.0 && stats.fps() <= 100.0 + 1e-9, "{}", stats.fps());
+    assert!(
+        stats.fps() > 90.0 && stats.fps() <= 100.0 + 1e-9,
+        "{}",
+        stats.fps()
+    );
 }
 
 #[test]
@@ -149,7 +159,10 @@ fn handles_can_be_dropped_in_any_order_and_nothing_is_kept() {
             (next, surface)
         });
         surface.try_lock(None).unwrap().post().unwrap();
-        let Rig { compositor, simulation } = rig;
+        let Rig {
+            compositor,
+            simulation,
+        } = rig;
         let mut handles: Vec<Box<dyn Any>> = vec![
             Box::new(compositor.handle()),
             Box::new(compositor),

@@ -137,7 +137,9 @@ impl TestApp {
     #[track_caller]
     pub fn stall(&self, duration: Duration) {
         let handler = self.handle.handler().asynchronous();
-        handler.post(move || Clock::current().work(duration)).unwrap();
+        handler
+            .post(move || Clock::current().work(duration))
+            .unwrap();
     }
 }
 

@@ -53,13 +53,22 @@ fn a_fifo_surface_shows_each_frame_in_turn_even_while_its_app_is_stuck() {
     let producer = produce(surface, 30, |_| None);
     rig.advance(PERIOD * 32);
     assert!(producer.is_finished());
-    assert_eq!([rig.pixel(39, 39), rig.pixel(40, 39)], [shade(29), Color::BLACK]);
+    assert_eq!(
+        [rig.pixel(39, 39), rig.pixel(40, 39)],
+        [shade(29), Color::BLACK]
+    );
 
     rig.settle();
     let records = app.records.take();
-    assert_eq!((records.len(), &*records[0].source), (30, "player/surface 1"));
+    assert_eq!(
+        (records.len(), &*records[0].source),
+        (30, "player/surface 1")
+    );
     for pair in records.windows(2) {
-        assert_eq!(pair[1].presented.unwrap() - pair[0].presented.unwrap(), PERIOD);
+        assert_eq!(
+            pair[1].presented.unwrap() - pair[0].presented.unwrap(),
+            PERIOD
+        );
     }
     assert!(records[20].buffer_wait > Duration::ZERO);
 }
@@ -76,7 +85,10 @@ fn a_newest_wins_surface_never_waits_and_its_dropped_frames_are_recorded() {
     assert_eq!(rig.pixel(0, 0), shade(99));
     let records = app.records.take();
     let shown = records.iter().filter(|record| !record.dropped).count();
-    assert_eq!((records.len(), shown as u64), (100, rig.compositor.stats().frames));
+    assert_eq!(
+        (records.len(), shown as u64),
+        (100, rig.compositor.stats().frames)
+    );
     assert!((20..=22).contains(&shown), "{shown}");
 }
 
@@ -102,7 +114,11 @@ fn film_at_60_hz_is_shown_for_three_and_two_refreshes_and_never_early() {
         shown_for.div_duration_f64(pair[0].period).round() as u32
     });
     let refreshes: Vec<_> = refreshes.collect();
-    assert!(refreshes.windows(2).all(|pair| pair == [2, 3] || pair == [3, 2]));
+    assert!(
+        refreshes
+            .windows(2)
+            .all(|pair| pair == [2, 3] || pair == [3, 2])
+    );
 }
 
 #[test]
@@ -137,7 +153,8 @@ fn geometry_tied_to_a_buffer_changes_with_its_pixels() {
         rig.settle();
     };
     post(RED);
-    next.apply(Transaction::new().position(id, (50, 0))).unwrap();
+    next.apply(Transaction::new().position(id, (50, 0)))
+        .unwrap();
     rig.settle();
     assert_eq!([rig.pixel(0, 0), rig.pixel(50, 0)], [RED, Color::BLACK]);
     post(GREEN);
@@ -156,8 +173,14 @@ fn a_waiting_producer_gets_an_error_when_its_layer_its_app_or_the_compositor_goe
         let surface = app.call(move |app| {
             let queue = BufferQueue::new((10, 10));
             let (layer, surface) = app.add_surface(LayerOptions::new(), queue).unwrap();
-            let lifetime = if ending == "layer" { ms(300) } else { Duration::MAX };
-            app.local().post_delayed(lifetime, move || drop(layer)).unwrap();
+            let lifetime = if ending == "layer" {
+                ms(300)
+            } else {
+                Duration::MAX
+            };
+            app.local()
+                .post_delayed(lifetime, move || drop(layer))
+                .unwrap();
             surface
         });
         // A hidden display takes no frames, so the producer is soon left waiting.
@@ -175,6 +198,9 @@ fn a_waiting_producer_gets_an_error_when_its_layer_its_app_or_the_compositor_goe
         }
         rig.advance(ms(100));
         assert!(producer.is_finished(), "{ending}");
-        assert!(matches!(producer.join().unwrap(), Err(DequeueError::Disconnected)));
+        assert!(matches!(
+            producer.join().unwrap(),
+            Err(DequeueError::Disconnected)
+        ));
     }
 }

@@ -27,7 +27,8 @@ fn a_still_scene_wakes_no_thread() {
     let rig = Rig::new();
     let (_app, view) = rig.show("a", AREA, RED);
     view.post(|_, cx| cx.invalidate());
-    rig.compositor.inject(frameloop::input::KeyEvent::press('a'));
+    rig.compositor
+        .inject(frameloop::input::KeyEvent::press('a'));
     rig.advance(PERIOD * 5);
     let wake_ups = rig.simulation.wake_ups();
     rig.advance(ms(3_600_000));
@@ -47,7 +48,10 @@ fn invalidations_add_up_to_one_draw_of_their_region() {
     });
     rig.settle();
     assert_eq!(view.draws(), [Region::from_iter(corners)]);
-    assert_eq!([10, 30, 49].map(|at| rig.pixel(at, at)), [GREEN, RED, GREEN]);
+    assert_eq!(
+        [10, 30, 49].map(|at| rig.pixel(at, at)),
+        [GREEN, RED, GREEN]
+    );
     assert_eq!(rig.compositor.stats().pixels_composed - before, 8);
 }
 
@@ -60,7 +64,10 @@ fn order_after_invalidating(barriers: bool) -> Vec<&'static str> {
         cx.invalidate();
         cx.invalidate();
         let local = cx.app().local();
-        for (local, note) in [(local.clone(), "ordinary"), (local.asynchronous(), "urgent")] {
+        for (local, note) in [
+            (local.clone(), "ordinary"),
+            (local.asynchronous(), "urgent"),
+        ] {
             let calls = view.calls.clone();
             local.post(move || calls.push(Call::Note(note))).unwrap();
         }
@@ -71,8 +78,14 @@ fn order_after_invalidating(barriers: bool) -> Vec<&'static str> {
 
 #[test]
 fn invalidating_holds_ordinary_messages_until_the_draw() {
-    assert_eq!(order_after_invalidating(true), ["urgent", "animate", "draw", "ordinary"]);
-    assert_eq!(order_after_invalidating(false), ["ordinary", "urgent", "animate", "draw"]);
+    assert_eq!(
+        order_after_invalidating(true),
+        ["urgent", "animate", "draw", "ordinary"]
+    );
+    assert_eq!(
+        order_after_invalidating(false),
+        ["ordinary", "urgent", "animate", "draw"]
+    );
 }
 
 #[test]
@@ -82,7 +95,10 @@ fn a_requested_frame_animates_and_draws_nothing() {
     view.post(|_, cx| cx.request_frame());
     rig.settle();
     assert_eq!(view.names(), ["animate"]);
-    assert_eq!((rig.compositor.stats().frames, app.records.take().len()), (1, 0));
+    assert_eq!(
+        (rig.compositor.stats().frames, app.records.take().len()),
+        (1, 0)
+    );
 }
 
 #[test]
@@ -155,7 +171,15 @@ fn a_record_follows_its_frame_to_the_screen_and_names_the_view() {
     let record = app.records.take().pop().unwrap();
     assert_eq!((&*record.source, record.period), ("gallery", PERIOD));
     assert_eq!(record.queued, Some(record.woke + ms(2)));
-    assert!([record.queued, record.latched, record.composed, record.presented].is_sorted());
+    assert!(
+        [
+            record.queued,
+            record.latched,
+            record.composed,
+            record.presented
+        ]
+        .is_sorted()
+    );
     assert!(!record.present_measured);
     let [work] = &record.work[..] else {
         panic!("{:?}", record.work)
@@ -202,7 +226,9 @@ fn partial_redraws_into_old_buffers_equal_a_full_redraw() {
         for _ in 0..random.u32(1..8) {
             let (x, y) = (random.i32(-5..40), random.i32(-5..40));
             let hover = Rect::new(x, y, random.u32(1..12), random.u32(1..12));
-            let position = random.bool().then(|| (random.i32(-9..70), random.i32(-9..50)));
+            let position = random
+                .bool()
+                .then(|| (random.i32(-9..70), random.i32(-9..50)));
             view.post(move |view, cx| {
                 let old = std::mem::replace(&mut view.marks, vec![(hover, GREEN.with_alpha(90))]);
                 old.iter().for_each(|&(rect, _)| cx.invalidate_rect(rect));
@@ -283,7 +309,9 @@ fn a_view_can_replace_itself_with_no_blank_frame() {
         app.local().post_delayed(ms(55), swap).unwrap();
     });
     rig.advance(ms(50));
-    let mut seen: Vec<_> = (0..60).map(|_| (rig.advance(ms(1)), rig.pixel(0, 0)).1).collect();
+    let mut seen: Vec<_> = (0..60)
+        .map(|_| (rig.advance(ms(1)), rig.pixel(0, 0)).1)
+        .collect();
     seen.dedup();
     assert_eq!(seen, [RED, GREEN]);
 }
