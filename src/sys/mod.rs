@@ -14,3 +14,5 @@ pub(crate) mod poll;
 pub(crate) mod seqpacket;
 #[cfg(feature = "window")]
 pub(crate) mod wayland;
+#[cfg(feature = "window")]
+pub(crate) mod x11;

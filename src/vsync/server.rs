@@ -130,12 +130,6 @@ impl VsyncServer {
         });
     }
 
-    /// The first predicted vsync at or after `time`.
-    pub(crate) fn vsync_from(&self, time: Timestamp) -> Timestamp {
-        let model = &self.0.state.borrow().timeline.model;
-        model.next_after(time - Duration::from_nanos(1))
-    }
-
     pub(crate) fn source(&self) -> VsyncSource {
         self.0.state.borrow().source
     }
