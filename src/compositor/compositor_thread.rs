@@ -49,6 +49,8 @@ pub(super) struct CompositorThread {
     world: World,
     clients: BTreeMap<ClientId, Client>,
     showing: bool,
+    /// Whether any layer has been on screen yet. The black frames before that are not counted.
+    has_begun: bool,
     /// The earliest vsync that a composition has been asked for, if one has.
     requested: Option<Timestamp>,
     last_composed: Timestamp,
@@ -70,6 +72,7 @@ impl CompositorThread {
             world: World::default(),
             clients: BTreeMap::new(),
             showing: false,
+            has_begun: false,
             requested: None,
             last_composed: Timestamp::ZERO,
             targets: Vec::new(),
@@ -202,6 +205,9 @@ impl CompositorThread {
             Some(Ok(painted)) => painted,
             None => None,
         };
+
+        self.has_begun = self.has_begun || !self.world.scene.placements().is_empty();
+        let painted = painted.filter(|_| self.has_begun);
 
         let composed = self.clock.now();
         let waited = self

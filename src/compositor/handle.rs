@@ -179,7 +179,11 @@ impl CompositorHandle {
             let name = guest.name.clone();
             let error = CompositorError::App { name, reason };
             match has_started.get() {
-                true => guest.shared.note(error),
+                true => {
+                    // The compositor goes on, so it may be long before `join` tells of this.
+                    log::error!("{error}");
+                    guest.shared.note(error);
+                }
                 false => answer(Err(error)),
             }
         });

@@ -104,8 +104,7 @@ impl Compositor {
     /// # Errors
     /// The first failure in its life: of the display, or of an app.
     pub fn join(mut self) -> Result<(), CompositorError> {
-        self.end();
-        self.shared.status.lock().failure.take().map_or(Ok(()), Err)
+        self.end()
     }
 
     #[cfg(feature = "window")]
@@ -113,9 +112,9 @@ impl Compositor {
         self.shared.feed()
     }
 
-    fn end(&mut self) {
+    fn end(&mut self) -> Result<(), CompositorError> {
         let Some(threads) = self.threads.take() else {
-            return;
+            return Ok(());
         };
         let shared = &self.handle.shared;
         shared.quit();
@@ -131,6 +130,7 @@ impl Compositor {
                 shared.note(CompositorError::system(error));
             }
         }
+        shared.status.lock().failure.take().map_or(Ok(()), Err)
     }
 }
 
@@ -144,7 +144,9 @@ impl Deref for Compositor {
 
 impl Drop for Compositor {
     fn drop(&mut self) {
-        self.end();
+        if let Err(error) = self.end() {
+            log::error!("{error}");
+        }
     }
 }
 

@@ -97,7 +97,6 @@ impl Shared {
 
     /// Keeps the first failure, for `Compositor::join`.
     pub(super) fn note(&self, error: CompositorError) {
-        log::error!("{error}");
         self.status.lock().failure.get_or_insert(error);
     }
 

@@ -23,7 +23,8 @@ pub struct Stats {
     pub vsync_source: VsyncSource,
     /// The pacing in use.
     pub pacing: Pacing,
-    /// The frames that have reached the screen. A vsync at which no pixel changes has none.
+    /// The frames that have reached the screen, from the first that showed a layer. A vsync at
+    /// which no pixel changes has none.
     pub frames: u64,
     /// When the first of them did.
     pub first_present: Option<Timestamp>,

@@ -40,7 +40,8 @@ fn a_height_of_zero_skips_drawing_and_its_return_repaints_everything() {
     rig.settle();
     view.calls.take();
     view.post(|view, cx| {
-        (view.color, view.on_frame) = (GREEN, Box::new(|_, _| {}));
+        view.color = GREEN;
+        view.on_frame = Box::new(|_, _| {});
         cx.invalidate_rect(Rect::new(0, 0, 1, 1));
     });
     rig.settle();
