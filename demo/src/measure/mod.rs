@@ -1,9 +1,9 @@
 //! The commands that measure: `bench`, `report` and `compare`.
 
 pub mod compare;
-mod output;
+pub mod output;
 pub mod report;
-mod results;
+pub mod results;
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -14,7 +14,7 @@ use frameloop::jank::{Reader, Report};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 /// Prints to standard output. A reader that has gone, such as `head`, is no error.
-fn print(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> anyhow::Result<()> {
+pub fn print(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> anyhow::Result<()> {
     match write(&mut io::stdout().lock()) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
             anyhow::bail!("cannot write to standard output: {error}")
@@ -24,7 +24,7 @@ fn print(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> anyhow::Result
 }
 
 /// A flag that the first Ctrl-C sets, so that files can be left in order. A second ends the program.
-fn interrupt_flag() -> io::Result<Arc<AtomicBool>> {
+pub fn interrupt_flag() -> io::Result<Arc<AtomicBool>> {
     let flag = Arc::new(AtomicBool::new(false));
     for signal in [SIGINT, SIGTERM] {
         signal_hook::flag::register_conditional_default(signal, Arc::clone(&flag))?;
