@@ -30,7 +30,7 @@ pub enum CompositorError {
 }
 
 impl CompositorError {
-    pub(super) fn system(error: impl fmt::Display) -> Self {
+    pub(crate) fn system(error: impl fmt::Display) -> Self {
         Self::System(io::Error::other(error.to_string()))
     }
 }

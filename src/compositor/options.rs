@@ -138,7 +138,7 @@ impl HeadlessOptions {
         self
     }
 
-    pub(super) fn mode(&self) -> Result<DisplayMode, CompositorError> {
+    pub(crate) fn mode(&self) -> Result<DisplayMode, CompositorError> {
         check_geometry(self.size, self.scale)?;
         Ok(DisplayMode {
             kind: DisplayKind::Headless,

@@ -191,12 +191,16 @@ fn callback<'a>(
         blame.preempted = blame.preempted.saturating_add(work.preempted);
     }
     let calls = calls.take(MAX_SITES);
-    let inside = |s: &&SpanRecord| calls.clone().any(|w| w.start <= s.start && s.end <= w.end);
+
     let mut totals: Vec<(&Site, Duration)> = Vec::new();
-    for span in spans.take(MAX_SITES).filter(inside) {
+    for span in spans.take(MAX_SITES) {
+        let overlaps = calls
+            .clone()
+            .map(|work| work.end.min(span.end) - work.start.max(span.start));
+        let inside = overlaps.fold(Duration::ZERO, Duration::saturating_add);
         match totals.iter_mut().find(|(site, _)| **site == span.site) {
-            Some((_, total)) => *total = total.saturating_add(span.duration()),
-            None => totals.push((&span.site, span.duration())),
+            Some((_, total)) => *total = total.saturating_add(inside),
+            None => totals.push((&span.site, inside)),
         }
     }
     // Of nested spans that each took most of the time, the innermost says the most.

@@ -168,8 +168,11 @@ impl History {
             let blame = blame::downstream(frame, verdict.presented, vsyncs_overrun(frame));
             (blame, false)
         };
+        let in_wake = frame.due < self.stall_ended;
         verdict.missed_vsyncs = match lateness.repeated {
             0 if own => total,
+            // When a stall gives the buffers back, the next chance to draw can be a vsync away.
+            1 if in_wake && blame.cause == Cause::Buffer => 0,
             repeated => repeated,
         };
         if verdict.missed_vsyncs > 0 {
@@ -177,7 +180,7 @@ impl History {
             verdict.lost = frame.period.saturating_mul(verdict.missed_vsyncs);
             verdict.blame = Some(blame);
             self.stall_ended = verdict.presented;
-        } else if frame.due < self.stall_ended {
+        } else if in_wake {
             verdict.outcome = Outcome::Delayed;
         } else {
             verdict.outcome = Outcome::Late;

@@ -176,8 +176,8 @@ pub enum Outcome {
     OnTime,
     /// It did not: it is janky, and has a [`Blame`].
     Late,
-    /// It was under way during an earlier frame's stall and followed that frame with no further
-    /// gap. The stall is counted once, against the earlier frame.
+    /// It was under way during an earlier frame's stall and followed that frame as soon as it
+    /// could. The stall is counted once, against the earlier frame.
     Delayed,
 }
 

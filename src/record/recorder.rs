@@ -97,6 +97,12 @@ impl Recorder {
         self.source = source;
     }
 
+    /// The number of the frame under way, or else of the next.
+    #[cfg(all(feature = "graphics", feature = "jank"))]
+    pub(crate) fn next_number(&self) -> u64 {
+        self.next_number
+    }
+
     /// From now on a frame that queues nothing leaves no record, as it changes nothing on screen.
     pub(crate) fn record_only_drawn_frames(&mut self) {
         self.only_drawn = true;

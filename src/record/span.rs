@@ -23,7 +23,7 @@ fn now() -> Timestamp {
 ///
 /// The span goes into the record of this thread's current or next frame. It shows in traces, and
 /// a late frame's blame names the span that took most of the guilty callback's time. A frame
-/// keeps its 64 longest spans.
+/// keeps 64 spans: past that it joins those that repeat back to back, and keeps the longest.
 ///
 /// ```
 /// let _span = frameloop::record::span("shape text");
@@ -57,6 +57,8 @@ impl Drop for Span {
 fn keep_longest(spans: &mut Vec<SpanRecord>, span: SpanRecord) {
     if spans.len() < MAX_SPANS {
         spans.push(span);
+    } else if let Some(run) = spans.iter_mut().find(|run| span.follows(run)) {
+        run.end = span.end;
     } else if let Some(shortest) = spans.iter_mut().min_by_key(|span| span.duration())
         && shortest.duration() < span.duration()
     {
@@ -90,5 +92,11 @@ impl SpanRecord {
     /// How long it lasted.
     pub fn duration(&self) -> Duration {
         self.end - self.start
+    }
+
+    /// Whether it repeats `earlier` with next to no gap.
+    fn follows(&self, earlier: &Self) -> bool {
+        (self.start - self.duration() / 8..=self.start).contains(&earlier.end)
+            && self.site == earlier.site
     }
 }

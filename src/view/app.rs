@@ -227,7 +227,7 @@ impl App {
         self.0.local.handler().quit();
     }
 
-    pub(super) fn fail(&self, error: Box<dyn Error + Send + Sync>) {
+    pub(crate) fn fail(&self, error: Box<dyn Error + Send + Sync>) {
         let mut failure = self.0.failure.borrow_mut();
         failure.get_or_insert_with(|| error.to_string());
         drop(failure);
