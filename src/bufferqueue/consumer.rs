@@ -8,6 +8,7 @@ use super::shared::Shared;
 use super::state::{Slot, State};
 use super::{AcquireError, Buffer, Pixels, SizeError};
 use crate::geometry::{Region, Size};
+use crate::looper::Local;
 use crate::time::Timestamp;
 
 /// The side of a queue that takes the frames.
@@ -47,6 +48,15 @@ impl Consumer {
     pub fn acquire_for(&self, present: Timestamp) -> Result<AcquiredBuffer, AcquireError> {
         let slot = self.shared.update(|state| state.acquire_for(present));
         slot.map(|slot| self.lend(slot))
+    }
+
+    /// Runs `f` on a looper after a frame is queued, and when the producer goes. It also runs soon
+    /// if a frame is queued already, so it should take all that it can. It replaces any earlier
+    /// callback, and ends with the consumer.
+    #[track_caller]
+    pub fn on_queued(&self, local: &Local, f: impl FnMut() + 'static) {
+        self.shared
+            .notify(&self.shared.on_queued, State::can_acquire, local, f);
     }
 
     /// The number of frames waiting to be acquired.

@@ -8,6 +8,7 @@ use super::shared::Shared;
 use super::state::{MAX_DAMAGE_RECTS, Slot, State};
 use super::{Buffer, DequeueError, Pixels, QueueError, SizeError};
 use crate::geometry::{Region, Size};
+use crate::looper::Local;
 use crate::time::Timestamp;
 
 /// The side of a queue that takes free buffers, fills them and queues them.
@@ -33,6 +34,15 @@ impl Producer {
     /// See [`DequeueError`].
     pub fn try_dequeue(&self) -> Result<DequeuedBuffer, DequeueError> {
         self.dequeue(Duration::ZERO)
+    }
+
+    /// Runs `f` on a looper after a buffer is freed, and when the consumer goes, so that the looper
+    /// need never wait for one. It also runs soon if a buffer is free already. It replaces any
+    /// earlier callback, and ends with the producer.
+    #[track_caller]
+    pub fn on_free(&self, local: &Local, f: impl FnMut() + 'static) {
+        self.shared
+            .notify(&self.shared.on_free, State::can_dequeue, local, f);
     }
 
     /// Dequeues for a caller that still reads the `last` frame, and lets go of that if its own

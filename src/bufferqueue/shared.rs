@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use parking_lot::{Mutex, MutexGuard};
@@ -9,6 +10,8 @@ use parking_lot::{Mutex, MutexGuard};
 use super::SizeError;
 use super::state::State;
 use crate::geometry::Size;
+use crate::looper::Local;
+use crate::record::{CallbackKind, Origin};
 use crate::time::{Clock, Signal, Wait};
 
 pub(super) type Hook = Arc<dyn Fn() + Send + Sync>;
@@ -77,6 +80,39 @@ impl Shared {
         let hook = hook.lock().clone();
         if let Some(hook) = hook {
             hook();
+        }
+    }
+
+    /// Makes `hook` run `f` on a looper, and calls it now if its side is `ready`.
+    #[track_caller]
+    pub fn notify(
+        &self,
+        hook: &Mutex<Option<Hook>>,
+        ready: fn(&State) -> bool,
+        local: &Local,
+        mut f: impl FnMut() + 'static,
+    ) {
+        let (origin, own) = (Origin::caller(None), local.clone());
+        // Only the hook keeps this alive, so news still on its way when the hook goes is ignored.
+        let pending = Arc::new(AtomicBool::new(false));
+        let news = Arc::downgrade(&pending);
+        // A looper's bound on messages must not lose the news, or this side would wait for ever.
+        let mailbox = local.unbounded().mailbox(move |(), _| {
+            if news
+                .upgrade()
+                .is_some_and(|pending| pending.swap(false, Ordering::AcqRel))
+            {
+                own.traced(CallbackKind::Message, origin, &mut f);
+            }
+        });
+        let _old = hook.lock().replace(Arc::new(move || {
+            if !pending.swap(true, Ordering::AcqRel) {
+                // A refusal means that the looper has quit.
+                let _ = mailbox.send(());
+            }
+        }));
+        if ready(&self.lock()) {
+            self.tell(hook);
         }
     }
 

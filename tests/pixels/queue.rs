@@ -1,9 +1,12 @@
+use std::cell::RefCell;
 use std::collections::{HashSet, VecDeque};
+use std::rc::Rc;
 use std::time::Duration;
 
 use fastrand::Rng;
 use frameloop::bufferqueue::*;
 use frameloop::geometry::{Rect, Region, Size};
+use frameloop::looper::Looper;
 use frameloop::time::{Simulation, Timestamp};
 
 const SIZE: Size = Size::new(16, 8);
@@ -246,6 +249,46 @@ fn the_consumer_gets_every_frame_before_it_hears_that_the_producer_went() {
         AcquireError::Disconnected
     );
     decoder.join().unwrap();
+}
+
+#[test]
+fn loopers_hear_of_each_other_and_never_wait() {
+    let sim = Simulation::new();
+    let looper = Looper::new().unwrap();
+    let (producer, consumer) = queue(2, Mode::Fifo);
+    let (producer, consumer) = (Rc::new(producer), Rc::new(consumer));
+    let (weak, mut left) = (Rc::downgrade(&producer), 10);
+    producer.on_free(&looper.local(), move || {
+        while left > 0
+            && let Ok(buffer) = weak.upgrade().unwrap().try_dequeue()
+        {
+            buffer.queue().unwrap();
+            left -= 1;
+        }
+    });
+    sim.run_until_idle().unwrap();
+    assert_eq!(consumer.queued(), 2);
+
+    let heard = Rc::new(RefCell::new(Vec::new()));
+    let (weak, log) = (Rc::downgrade(&consumer), Rc::clone(&heard));
+    consumer.on_queued(&looper.local(), move || {
+        let consumer = weak.upgrade().unwrap();
+        for _ in 0..consumer.queued().max(1) {
+            log.borrow_mut()
+                .push(consumer.try_acquire().map(|buffer| buffer.frame()));
+        }
+    });
+    sim.run_until_idle().unwrap();
+    assert_eq!(heard.take(), Vec::from_iter((1..=10).map(Ok)));
+
+    // This frees a buffer, but the callback must not outlive its producer.
+    drop(producer.try_dequeue());
+    drop(producer);
+    sim.run_until_idle().unwrap();
+    assert_eq!(heard.take(), [Err(AcquireError::Disconnected)]);
+    drop(consumer);
+    sim.run_until_idle().unwrap();
+    assert_eq!(Rc::strong_count(&heard), 1, "the callback was kept");
 }
 
 #[test]
