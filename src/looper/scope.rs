@@ -8,6 +8,7 @@ use parking_lot::Mutex;
 
 use super::shared::Payload;
 use super::{Handler, Local, MessageId, PostError};
+use crate::message_queue::is_oversized;
 
 /// A [`Handler`] or a [`Local`] whose pending messages are cancelled when this is dropped.
 ///
@@ -53,9 +54,10 @@ impl Members {
         };
         if list.ids.len() >= list.prune_at {
             list.ids.retain(|&id| handler.is_pending(id));
-            let room = (list.ids.len() * 2).max(16);
-            list.prune_at = room;
-            list.ids.shrink_to(room * 2);
+            list.prune_at = (list.ids.len() * 2).max(16);
+            if is_oversized(list.ids.len(), list.ids.capacity()) {
+                list.ids.shrink_to_fit();
+            }
         }
         list.ids.push(id);
         Ok(id)

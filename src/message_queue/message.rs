@@ -39,7 +39,7 @@ impl Key {
     }
 
     /// Unique among one queue's keys.
-    pub(super) fn order(self) -> u64 {
+    pub(crate) fn order(self) -> u64 {
         self.order
     }
 

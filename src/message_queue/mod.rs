@@ -20,7 +20,7 @@ pub(crate) use host::{Host, Time};
 use host::{Lock, Word};
 pub(crate) use inbox::Inbox;
 pub(crate) use message::{Key, Message, Post, Refusal, Ticket, When};
-pub(crate) use snapshot::{Entry, EntryKind, Snapshot};
+pub(crate) use snapshot::{EntryKind, Snapshot};
 pub(crate) use state::{Next, Reader, Rest};
 
 /// A collection with room for up to this many items keeps it, so that bursts of that size

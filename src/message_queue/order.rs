@@ -166,3 +166,91 @@ impl<T> Order<T> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::cell::Cell;
+
+    use super::*;
+
+    #[derive(Default)]
+    struct Lagging {
+        now: Cell<Timestamp>,
+        lag: Cell<Duration>,
+        readings: Cell<u32>,
+    }
+
+    impl Time for Lagging {
+        fn now(&self) -> Timestamp {
+            self.readings.update(|count| count + 1);
+            self.now.get()
+        }
+
+        fn coarse(&self) -> Timestamp {
+            self.now.get() - self.lag.get()
+        }
+    }
+
+    /// The order of a seeded mix of posts, timers and barriers, and how often the clock was read.
+    fn play(seed: u64, always_stamp: bool) -> (Vec<u32>, u32) {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let (time, origin) = (Lagging::default(), Origin::caller(None));
+        let mut order = Order {
+            always_stamp,
+            ..Order::new(Timestamp::ZERO)
+        };
+        let mut keys = Vec::new();
+        for id in 0..200 {
+            time.now
+                .update(|now| now + Duration::from_millis(random.u64(0..400)));
+            time.lag.set(Duration::from_millis(random.u64(0..=1000)));
+            let key = match random.u8(0..20) {
+                0 => {
+                    let when =
+                        When::At(time.now.get() + Duration::from_millis(random.u64(0..30_000)));
+                    order
+                        .push_timed(
+                            Post {
+                                when,
+                                origin,
+                                asynchronous: false,
+                                bound: None,
+                            },
+                            id,
+                            &time,
+                        )
+                        .1
+                }
+                1 => {
+                    let key = order.push_barrier(When::Now, origin, &time);
+                    order.remove_barrier(key);
+                    key
+                }
+                _ => {
+                    order.push_plain(origin, id, &time);
+                    order.lane.back().unwrap().key
+                }
+            };
+            keys.push((key, id));
+            // The looper reads the clock before it runs a timer, and is sometimes behind.
+            while random.bool() && order.timed.first(false).when <= time.now.get() {
+                order.read_clock(&time);
+                order.timed.pop(false);
+            }
+        }
+        keys.sort();
+        (
+            keys.into_iter().map(|(_, id)| id).collect(),
+            time.readings.get(),
+        )
+    }
+
+    #[test]
+    fn skipping_the_clock_never_changes_the_order() {
+        for seed in 0..200 {
+            let ((lazy, few), (exact, many)) = (play(seed, false), play(seed, true));
+            assert_eq!(lazy, exact, "seed {seed}");
+            assert!(few < many, "seed {seed}");
+        }
+    }
+}

@@ -1,0 +1,20 @@
+//! The looper, its simulation and its watchdog, through the public API.
+
+mod calls;
+mod futures;
+mod hosting;
+mod idle;
+mod lifecycle;
+mod mailbox;
+mod messages;
+mod model;
+mod observing;
+#[path = "../../examples/replay/player.rs"]
+mod player;
+#[path = "../../examples/replay/scenario.rs"]
+mod scenario;
+mod simulation;
+mod stress;
+mod support;
+mod watchdog;
+mod watches;
