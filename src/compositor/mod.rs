@@ -25,6 +25,8 @@ mod router;
 mod screenshot;
 mod shared;
 mod stats;
+#[cfg(test)]
+mod tests;
 mod unanswered;
 
 pub use display::DisplayKind;

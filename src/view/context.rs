@@ -72,17 +72,20 @@ impl<'a> ViewContext<'a> {
     /// Has the whole view drawn in the coming frame.
     ///
     /// It raises a sync barrier, so ordinary messages posted from now on wait for that frame.
+    #[track_caller]
     pub fn invalidate(&mut self) {
         self.invalidate_rect(Rect::EVERYTHING);
     }
 
     /// Has a part of the view drawn in the coming frame. Parts add up to a region.
+    #[track_caller]
     pub fn invalidate_rect(&mut self, rect: Rect) {
         self.root.add_dirty(rect.intersection(self.size().into()));
         self.request_traversal();
     }
 
     /// Has [`View::layout`] called in the coming frame. It raises the barrier too.
+    #[track_caller]
     pub fn request_layout(&mut self) {
         self.root.wants_layout.set(true);
         self.request_traversal();
@@ -97,6 +100,7 @@ impl<'a> ViewContext<'a> {
     /// Moves and sizes the view. Only a new size redraws it, and an empty one hides it.
     ///
     /// A side longer than [`MAX_SIDE`](crate::geometry::MAX_SIDE) ends the app with an error.
+    #[track_caller]
     pub fn set_bounds(&mut self, bounds: Rect) {
         let old = self.bounds();
         self.root.bounds.set(Some(bounds));
@@ -108,11 +112,13 @@ impl<'a> ViewContext<'a> {
     }
 
     /// Moves the view, without redrawing it.
+    #[track_caller]
     pub fn set_position(&mut self, position: impl Into<Point>) {
         self.set_bounds(Rect::at(position.into(), self.size()));
     }
 
     /// Shows or hides the view. While hidden it is not drawn, and gets no input.
+    #[track_caller]
     pub fn set_visible(&mut self, visible: bool) {
         if self.root.visible.replace(visible) != visible {
             self.root.add_dirty(Rect::EVERYTHING);
@@ -121,6 +127,7 @@ impl<'a> ViewContext<'a> {
     }
 
     /// Fades the view, from 0 (unseen) to 1, without redrawing it. Other values are clamped.
+    #[track_caller]
     pub fn set_alpha(&mut self, alpha: f32) {
         self.request_traversal();
         let alpha = if alpha > 0.0 { alpha.min(1.0) } else { 0.0 };
@@ -128,6 +135,7 @@ impl<'a> ViewContext<'a> {
     }
 
     /// Orders the view among its siblings: higher is in front.
+    #[track_caller]
     pub fn set_z(&mut self, z: i32) {
         self.request_traversal();
         self.change(Change::Set(Property::Z(z)));
@@ -151,6 +159,7 @@ impl<'a> ViewContext<'a> {
         self.change(Change::TextInput(caret));
     }
 
+    #[track_caller]
     fn request_traversal(&mut self) {
         self.request_frame();
         self.app.schedule_traversal();

@@ -75,6 +75,7 @@ impl App {
         self.0.schedule.animation.post(self);
     }
 
+    #[track_caller]
     pub(super) fn schedule_traversal(&self) {
         let schedule = &self.0.schedule;
         schedule.traversal.post(self);
