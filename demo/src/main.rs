@@ -2,6 +2,7 @@
 
 mod cli;
 mod measure;
+mod scenes;
 
 use std::process::ExitCode;
 
