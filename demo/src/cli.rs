@@ -2,18 +2,22 @@
 
 use frameloop::geometry::{MAX_SIDE, Size};
 
-use crate::measure;
+use crate::{demo, measure};
 
 /// An Android-style frame pipeline for Linux that names the line of code behind a late frame.
 #[derive(Debug, clap::Parser)]
-#[command(name = "frameloop", version)]
+#[command(name = "frameloop", version, args_conflicts_with_subcommands = true)]
 pub struct Cli {
     #[command(subcommand)]
-    pub command: Command,
+    pub command: Option<Command>,
+    #[command(flatten, next_help_heading = "Options of demo")]
+    pub demo: demo::Args,
 }
 
 #[derive(Debug, clap::Subcommand)]
 pub enum Command {
+    /// Show four apps in one window (the default)
+    Demo(demo::Args),
     /// Report on a recording
     Report(measure::report::Args),
     /// Show what changed between two recordings; exit with 1 on a regression beyond the noise

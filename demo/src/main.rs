@@ -1,6 +1,9 @@
 //! The `frameloop` tool.
 
 mod cli;
+mod demo;
+mod host;
+mod logger;
 mod measure;
 mod scenes;
 
@@ -11,7 +14,10 @@ use clap::Parser;
 use crate::cli::{Cli, Command};
 
 fn main() -> ExitCode {
-    let outcome = match Cli::parse().command {
+    let cli = Cli::parse();
+    logger::install();
+    let outcome = match cli.command.unwrap_or(Command::Demo(cli.demo)) {
+        Command::Demo(args) => demo::run(&args),
         Command::Report(args) => measure::report::run(&args),
         Command::Compare(args) => measure::compare::run(&args),
     };

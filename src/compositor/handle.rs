@@ -184,6 +184,7 @@ impl CompositorHandle {
                     log::error!("{error}");
                     guest.shared.note(error);
                 }
+                false if guest.shared.status.lock().has_quit => answer(Err(CompositorError::Ended)),
                 false => answer(Err(error)),
             }
         });
