@@ -1,7 +1,7 @@
 //! The compositor against pixman, tiny-skia, its own full redraw, and the speed of memory.
 
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use frameloop::geometry::{Color, Rect};
 use frameloop::tiny_skia_0_12::{
@@ -10,9 +10,8 @@ use frameloop::tiny_skia_0_12::{
 
 use crate::memory_limit::Limit;
 use crate::pixman::Pixman;
+use crate::race::{Race, median, time};
 use crate::stacks::{self, Layer, SCREEN, Stack};
-
-const ROUNDS: usize = 9;
 
 /// Prints the rows that `wanted` accepts.
 pub fn rows(wanted: &dyn Fn(&str) -> bool) {
@@ -38,48 +37,17 @@ pub fn rows(wanted: &dyn Fn(&str) -> bool) {
     }
 }
 
-fn median(values: impl IntoIterator<Item = f64>) -> f64 {
-    let mut values = Vec::from_iter(values);
-    values.sort_by(f64::total_cmp);
-    values[values.len() / 2]
-}
-
-fn time(work: impl FnOnce()) -> Duration {
-    let start = Instant::now();
-    work();
-    start.elapsed()
-}
-
-/// Milliseconds for a frame of each contestant, in each round.
-struct Race<const N: usize>(Vec<[f64; N]>);
-
-impl<const N: usize> Race<N> {
-    /// The contestants take turns, each drawing a few frames, of which the median counts.
-    fn run(mut contestants: [&mut dyn FnMut() -> Duration; N]) -> Self {
-        let turn = |frame: &mut &mut dyn FnMut() -> Duration| {
-            median((0..7).map(|_| frame().as_secs_f64() * 1e3))
-        };
-        Self(
-            (0..ROUNDS)
-                .map(|_| contestants.each_mut().map(turn))
-                .collect(),
-        )
-    }
-
-    fn ms(&self, contestant: usize) -> f64 {
-        median(self.0.iter().map(|round| round[contestant]))
-    }
-
-    fn ratio(&self, over: usize, under: usize) -> f64 {
-        median(self.0.iter().map(|round| round[over] / round[under]))
-    }
+/// The contestants take turns, each drawing a few frames, of which the median counts, in ms.
+fn race<const N: usize>(frames: [&mut dyn FnMut() -> Duration; N]) -> Race<N> {
+    let mut turns = frames.map(|frame| move || median((0..7).map(|_| frame().as_secs_f64() * 1e3)));
+    Race::run(turns.each_mut().map(|turn| turn as &mut dyn FnMut() -> f64))
 }
 
 impl Race<3> {
     /// For a race of frameloop, a peer and the memory limit.
-    fn print(&self, name: &str, peer: &str) {
+    fn print_with_limit(&self, name: &str, peer: &str) {
         let (ratio, multiple) = (self.ratio(1, 0), self.ratio(0, 2));
-        let [ours, theirs, limit] = [0, 1, 2].map(|contestant| self.ms(contestant));
+        let [ours, theirs, limit] = [0, 1, 2].map(|contestant| self.cost(contestant));
         println!(
             "{name} {ratio:.2}  frameloop {ours:.3} ms, {peer} {theirs:.3} ms; \
              {multiple:.2} times the memory limit of {limit:.3} ms"
@@ -94,13 +62,13 @@ fn against_pixman(name: &str, layers: &[Layer]) {
     };
     let (mut ours, mut limit) = (Stack::new(layers), Limit::new(layers));
     ours.picture.fill(0);
-    let race = Race::run([
+    let race = race([
         &mut || time(|| ours.redraw()),
         &mut || time(|| pixman.redraw()),
         &mut || time(|| limit.touch(SCREEN.into())),
     ]);
     assert!(ours.picture == pixman.picture(), "the pictures differ");
-    race.print(name, "pixman");
+    race.print_with_limit(name, "pixman");
 }
 
 fn against_tiny_skia(layers: &[Layer]) {
@@ -122,7 +90,7 @@ fn against_tiny_skia(layers: &[Layer]) {
             None,
         );
     };
-    let race = Race::run([
+    let race = race([
         &mut || time(|| ours.redraw()),
         &mut || time(|| layers.iter().for_each(&mut draw)),
         &mut || time(|| limit.touch(SCREEN.into())),
@@ -131,14 +99,14 @@ fn against_tiny_skia(layers: &[Layer]) {
         let theirs = [255, theirs.red(), theirs.green(), theirs.blue()];
         assert!((ours.to_be_bytes().iter().zip(theirs)).all(|(a, b)| a.abs_diff(b) <= 1));
     }
-    race.print("blend-skia", "tiny-skia");
+    race.print_with_limit("blend-skia", "tiny-skia");
 }
 
 fn against_a_full_redraw(layers: &[Layer]) {
     let (mut partial, mut full, mut limit) =
         (Stack::new(layers), Stack::new(layers), Limit::new(layers));
     let (front, mut step) = (layers[layers.len() - 1].rect, 0);
-    let race = Race::run([
+    let race = race([
         &mut || partial.change_a_patch(),
         &mut || {
             full.change_a_patch();
@@ -150,7 +118,7 @@ fn against_a_full_redraw(layers: &[Layer]) {
         },
     ]);
     assert!(partial.picture == full.picture, "the pictures differ");
-    race.print("damage", "full redraw");
+    race.print_with_limit("damage", "full redraw");
 }
 
 /// Every layer moves in every frame. The ratio is a layer's cost among 40 over that among 4,000.
@@ -160,8 +128,8 @@ fn cost_of_a_layer() {
         let mut stack = Stack::new(&stacks::sprites(count));
         move || time(|| stack.move_all()) / count as u32
     });
-    let race = Race::run([&mut few, &mut more, &mut most]);
-    let costs = [0, 1, 2].map(|i| format!("{:.2} µs among {}", race.ms(i) * 1e3, COUNTS[i]));
+    let race = race([&mut few, &mut more, &mut most]);
+    let costs = [0, 1, 2].map(|i| format!("{:.2} µs among {}", race.cost(i) * 1e3, COUNTS[i]));
     println!(
         "layers {:.2}  a moving layer costs {}",
         race.ratio(0, 2),
@@ -199,7 +167,7 @@ fn against_two_threads(layers: &[Layer]) {
             });
         };
         let [mut a, mut b] = [(); 2].map(|()| Pixmap::new(SCREEN.width, SCREEN.height).unwrap());
-        let race = Race::run([&mut || frame(&mut || whole.redraw(), &mut a), &mut || {
+        let race = race([&mut || frame(&mut || whole.redraw(), &mut a), &mut || {
             frame(&mut split, &mut b)
         }]);
         assert!(whole.picture == [upper.picture, lower.picture].concat());
@@ -208,9 +176,9 @@ fn against_two_threads(layers: &[Layer]) {
     println!(
         "one-thread {:.2}  while an app draws, one thread {:.3} ms, two {:.3} ms; alone, {:.3} and {:.3} ms",
         beside_an_app.ratio(1, 0),
-        beside_an_app.ms(0),
-        beside_an_app.ms(1),
-        alone.ms(0),
-        alone.ms(1),
+        beside_an_app.cost(0),
+        beside_an_app.cost(1),
+        alone.cost(0),
+        alone.cost(1),
     );
 }

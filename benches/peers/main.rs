@@ -1,17 +1,47 @@
 //! frameloop against its peers: `cargo bench --bench peers [-- ROW...]`.
 //!
-//! Each row is `NAME RATIO` and then the raw figures. Above 1, frameloop is better.
+//! Each row is `NAME RATIO` and then the raw figures. Above 1, frameloop is better. The
+//! contestants take turns, and RATIO is the median over the rounds.
 
 mod compositing;
+mod loops;
 mod memory_limit;
 mod pixman;
+mod posting;
+mod race;
 #[path = "../stacks/mod.rs"]
 mod stacks;
+mod timers;
+mod watches;
+
+/// A name, and the function that prints its row.
+type Row = (&'static str, fn(&str));
+
+const LOOPER_ROWS: [Row; 14] = [
+    ("post-1", posting::one_producer),
+    ("post-4", posting::four_producers),
+    ("post-timed", posting::with_a_timer),
+    ("ping-pong", posting::ping_pong),
+    ("wake", posting::wake),
+    ("timers", timers::add_and_cancel),
+    ("timer-late", timers::lateness),
+    ("timer-precise", timers::precise_lateness),
+    ("watch", watches::against_calloop),
+    ("cpu-sparse", posting::sparse_cpu),
+    ("cpu-one-core", posting::one_core_cpu),
+    ("watchdog", posting::watchdog),
+    ("load-messages", timers::by_load),
+    ("load-watches", watches::by_load),
+];
 
 fn main() {
     let names: Vec<_> = std::env::args()
         .skip(1)
         .filter(|arg| !arg.starts_with('-'))
         .collect();
-    compositing::rows(&|row| names.is_empty() || names.iter().any(|name| name == row));
+    let wanted = |row: &str| names.is_empty() || names.iter().any(|name| name == row);
+    for (name, row) in LOOPER_ROWS.into_iter().filter(|(name, _)| wanted(name)) {
+        row(name);
+    }
+    compositing::rows(&wanted);
 }
