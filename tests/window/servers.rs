@@ -3,6 +3,8 @@
 use std::io::{BufRead, BufReader};
 use std::os::unix::net::UnixStream;
 use std::process::{Child, Command, Stdio};
+use std::thread;
+use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, kill_process};
 use tempfile::TempDir;
@@ -38,6 +40,11 @@ impl Drop for Process {
             self.signal(Signal::TERM);
             self.signal(Signal::CONT);
         }
+        let start = Instant::now();
+        while matches!(self.0.try_wait(), Ok(None)) && start.elapsed() < Duration::from_secs(5) {
+            thread::sleep(Duration::from_millis(10));
+        }
+        let _ = self.0.kill();
         let _ = self.0.wait();
     }
 }
@@ -133,11 +140,7 @@ impl Weston {
 
     /// Inside `xvfb`, whose input it gets, with each window filling it.
     pub fn nested(xvfb: &Xvfb) -> Self {
-        let arguments = [
-            "--backend=x11-backend.so",
-            "--shell=kiosk-shell.so",
-            "--fullscreen",
-        ];
+        let arguments = ["--backend=x11-backend.so", "--shell=kiosk-shell.so"];
         Self::start(
             Command::new("weston")
                 .args(arguments)
