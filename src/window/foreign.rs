@@ -60,7 +60,7 @@ where
         // This thread may be the one that reads the socket, so it must not watch it as well.
         Rc::new(move || {
             if probe.dispatch(&sink).is_ok() {
-                probe.before_present(0, &sink);
+                probe.before_present(0);
             }
         })
     };

@@ -38,7 +38,7 @@ pub(super) trait Probe: Send + Sync {
     fn watch(self: Arc<Self>, local: &Local, sink: Box<dyn Fn(Report)>) -> io::Result<Watch>;
 
     /// `frame` is about to be handed over.
-    fn before_present(&self, _frame: u64, _sink: &dyn Fn(Report)) {}
+    fn before_present(&self, _frame: u64) {}
 
     /// `frame` has been handed over. Returns whether its time on screen will be reported.
     fn after_present(&self, frame: u64) -> bool;

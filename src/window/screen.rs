@@ -108,8 +108,7 @@ impl Screen {
             self.damage
                 .extend(changed.rects().iter().copied().map(convert));
         }
-        self.probe
-            .before_present(frame, &|report| self.reporter.report(report));
+        self.probe.before_present(frame);
         buffer.present_with_damage(&self.damage)?;
         self.history = self.history.saturating_add(1);
         if self.kind == DisplayKind::X11 {

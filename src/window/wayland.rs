@@ -2,6 +2,7 @@
 
 use std::io;
 use std::os::fd::AsFd;
+use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -17,9 +18,9 @@ use wayland_protocols::wp::presentation_time::client::wp_presentation_feedback::
 };
 
 use super::probe::{Probe, Report};
-use crate::looper::{Interest, Local, Repeat, Watch};
+use crate::looper::{Interest, Local, Mailbox, MessageId, Repeat, Watch};
 use crate::sys::wayland::{ForeignSurface, to_monotonic};
-use crate::time::{Clock, Timestamp};
+use crate::time::Timestamp;
 use crate::vsync::VsyncSource;
 
 /// Wayland never says that a window is hidden, but it withholds frame callbacks for this long.
@@ -43,9 +44,10 @@ struct State {
     clock: Option<u32>,
     refresh: u32,
     awaited: u32,
-    /// When the frame callback that is awaited was asked for.
-    callback: Option<Timestamp>,
-    hidden: bool,
+    /// Reports the window hidden.
+    alarm: Option<Mailbox<()>>,
+    /// While a frame callback is awaited, the alarm's message.
+    callback: Option<MessageId>,
     reports: Vec<Report>,
 }
 
@@ -115,13 +117,16 @@ impl Probe for WaylandProbe {
 
     fn watch(self: Arc<Self>, local: &Local, sink: Box<dyn Fn(Report)>) -> io::Result<Watch> {
         let socket = self.foreign.connection.as_fd().try_clone_to_owned()?;
+        let sink = Rc::<dyn Fn(Report)>::from(sink);
+        let tell = Rc::clone(&sink);
+        self.queue.lock().1.alarm = Some(local.mailbox(move |(), _| tell(Report::Visible(false))));
         let mut reader = Reader {
             guard: None,
             probe: self,
         };
-        reader.read(&sink)?;
+        reader.read(&*sink)?;
         local.watch(socket, Interest::Read, move |_, _| {
-            match reader.read(&sink) {
+            match reader.read(&*sink) {
                 Ok(()) => Repeat::Again,
                 Err(error) => {
                     sink(Report::Lost(format!("{LOST}: {error}")));
@@ -131,7 +136,7 @@ impl Probe for WaylandProbe {
         })
     }
 
-    fn before_present(&self, frame: u64, sink: &dyn Fn(Report)) {
+    fn before_present(&self, frame: u64) {
         let surface = &self.foreign.surface;
         let state = &mut self.queue.lock().1;
         if let Some(presentation) = &self.presentation
@@ -140,14 +145,9 @@ impl Probe for WaylandProbe {
             state.awaited += 1;
             presentation.feedback(surface, &self.handle, frame);
         }
-        let now = Clock::real().now();
-        let asked = *state.callback.get_or_insert_with(|| {
+        if let (Some(alarm), None) = (&state.alarm, state.callback) {
             surface.frame(&self.handle, ());
-            now
-        });
-        if now - asked > HIDDEN_AFTER && !state.hidden {
-            state.hidden = true;
-            sink(Report::Visible(false));
+            state.callback = alarm.send_delayed(HIDDEN_AFTER, ()).ok();
         }
     }
 
@@ -225,8 +225,9 @@ impl Dispatch<WlCallback, ()> for State {
         _: &Connection,
         _: &QueueHandle<Self>,
     ) {
-        state.callback = None;
-        if std::mem::take(&mut state.hidden) {
+        if let (Some(alarm), Some(message)) = (&state.alarm, state.callback.take())
+            && !alarm.handler().cancel(message)
+        {
             state.reports.push(Report::Visible(true));
         }
     }

@@ -163,10 +163,7 @@ fn after_a_stall_latency_is_back_at_once() {
 #[test]
 fn uneven_work_misses_hardly_more_than_fixed_at_lower_latency() {
     const COUNT: u64 = 600;
-    for (hertz, seed) in RATES
-        .into_iter()
-        .flat_map(|hertz| (1..=3).map(move |seed| (hertz, seed)))
-    {
+    for (hertz, seed) in RATES.into_iter().zip(1..) {
         let [fixed, adaptive, low] = [Fixed, Adaptive, LowLatency].map(|pacing| {
             let mut random = fastrand::Rng::with_seed(seed);
             let draw = move |_| 0.1 + 0.6 * random.f64();

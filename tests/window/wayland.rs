@@ -1,3 +1,5 @@
+use rustix::process::Signal;
+
 use crate::eventually;
 use crate::guest::{GREEN, RED, if_guest, paint};
 use crate::servers::{Weston, Xvfb};
@@ -11,7 +13,8 @@ fn a_click_changes_the_pixels_and_the_wheel_and_keys_arrive() {
     let guest = weston.guest();
     guest.expect("layout 1024x768");
     xvfb.await_pixel(1000, 700, RED);
-    xvfb.xdotool("mousemove 300 320 click 1 click 5 key shift+a");
+    // Weston follows the pointer by its moves, from the corner.
+    xvfb.xdotool("mousemove 0 0 sleep 0.2 mousemove 300 320 click 1 click 5 key shift+a");
     for line in [
         "Down(Primary) 300 320",
         "wheel 1.0",
@@ -66,18 +69,17 @@ fn scale_title_and_full_screen_are_followed() {
 }
 
 #[test]
-#[ignore = "needs weston and Xvfb"]
+#[ignore = "needs weston"]
 fn a_window_that_gets_no_frame_callbacks_stops_drawing() {
     if_guest(paint);
-    let xvfb = Xvfb::start(&[]);
-    let weston = Weston::nested(&xvfb);
+    let weston = Weston::headless(&[]);
     let guest = weston.guest();
     guest.tell("animate");
     guest.await_frames(5);
-    let cover = weston.guest();
+    weston.process.signal(Signal::STOP);
     guest.expect("Visible(false)");
     guest.await_sleep();
-    drop(cover);
+    weston.process.signal(Signal::CONT);
     guest.expect("Visible(true)");
     guest.await_frames(5);
 }
@@ -91,7 +93,7 @@ fn a_compositor_that_ends_gives_an_error() {
         let guest = weston.guest();
         guest.tell(command);
         guest.status();
-        weston.process.signal(rustix::process::Signal::KILL);
+        weston.process.signal(Signal::KILL);
         guest.await_end("the connection to the Wayland compositor broke");
     }
 }
