@@ -18,6 +18,8 @@ pub struct Cli {
 pub enum Command {
     /// Show four apps in one window (the default)
     Demo(demo::Args),
+    /// Measure a scene with no window
+    Bench(measure::bench::Args),
     /// Report on a recording
     Report(measure::report::Args),
     /// Show what changed between two recordings; exit with 1 on a regression beyond the noise

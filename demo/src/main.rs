@@ -18,6 +18,7 @@ fn main() -> ExitCode {
     logger::install();
     let outcome = match cli.command.unwrap_or(Command::Demo(cli.demo)) {
         Command::Demo(args) => demo::run(&args),
+        Command::Bench(args) => measure::bench::run(&args),
         Command::Report(args) => measure::report::run(&args),
         Command::Compare(args) => measure::compare::run(&args),
     };

@@ -1,9 +1,12 @@
 //! The commands that measure: `bench`, `report` and `compare`.
 
+pub mod bench;
 pub mod compare;
 pub mod output;
 pub mod report;
 pub mod results;
+pub mod scene;
+mod synthetic;
 
 use std::io::{self, Write};
 use std::path::Path;

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use tempfile::TempPath;
 
 /// A file that takes its place only when it is committed.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Pending(Option<(TempPath, PathBuf)>);
 
 impl Pending {

@@ -53,13 +53,13 @@ impl ResultArgs {
                 "{path:?} is given twice, and one use would overwrite the other",
             );
             let (file, pending) = Pending::create(&path).with_context(|| cannot_write(&path))?;
-            let writer = Writer::new(format, BufWriter::new(file), run);
-            let writer = writer.with_context(|| cannot_write(&path))?;
-            exports.push(Export {
+            exports.push(Export::new(
+                format,
+                BufWriter::new(file),
+                run,
                 path,
-                writer,
                 pending,
-            });
+            )?);
         }
         Ok(Exports(exports))
     }
@@ -95,11 +95,42 @@ struct Export {
     pending: Pending,
 }
 
-/// The exports under way. If this is dropped, none of them appears.
+impl Export {
+    fn new(
+        format: Format,
+        out: BufWriter<File>,
+        run: &Run,
+        path: PathBuf,
+        pending: Pending,
+    ) -> Result<Self> {
+        let writer = Writer::new(format, out, run).with_context(|| cannot_write(&path))?;
+        Ok(Self {
+            path,
+            writer,
+            pending,
+        })
+    }
+}
+
+/// The exports under way. If this is dropped, none appears but the recording.
 #[derive(Debug)]
 pub struct Exports(Vec<Export>);
 
 impl Exports {
+    /// Adds a recording, which is written in place and unbuffered so that it survives a crash.
+    pub fn record_to(&mut self, path: &Path, run: &Run) -> Result<()> {
+        let file = File::create(path).with_context(|| cannot_write(path))?;
+        let out = BufWriter::with_capacity(0, file);
+        self.0.push(Export::new(
+            Format::Recording,
+            out,
+            run,
+            path.into(),
+            Pending::default(),
+        )?);
+        Ok(())
+    }
+
     pub fn add(&mut self, frame: &FrameRecord) -> Result<()> {
         self.0
             .iter_mut()
