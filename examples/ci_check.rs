@@ -2,6 +2,7 @@
 //!
 //! It would, but for one planted message that blocks its thread. The check names that line and
 //! exits with 1. With `--fixed` the slow work moves to another thread, and the check passes.
+//! Run it with `--release`: the cpu clock charges for unoptimised code too.
 
 use std::process::ExitCode;
 use std::time::Duration;
@@ -57,7 +58,9 @@ fn main() -> Result<ExitCode, BenchError> {
         .run(|app| app.show(feed))?;
 
     println!("{report}");
-    let smooth = report.frames == 300 && report.longest_stall < Duration::from_millis(40);
+    let smooth = report.frames == 300
+        && report.janky_percent() < 5.0
+        && report.longest_stall < Duration::from_millis(40);
     Ok(if smooth {
         ExitCode::SUCCESS
     } else {

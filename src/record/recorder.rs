@@ -260,14 +260,6 @@ impl Recorder {
         }
     }
 
-    /// No more feedback will come: `pop` is to return every frame that has ended.
-    pub(crate) fn flush(&mut self) {
-        for open in &mut self.waiting {
-            open.awaited = 0;
-            open.record.dropped &= open.record.presented.is_some();
-        }
-    }
-
     /// The next finished record, in order.
     pub(crate) fn pop(&mut self) -> Option<FrameRecord> {
         let overflowing = self.waiting.len() > MAX_WAITING;
