@@ -52,6 +52,7 @@ impl Records {
                 presented,
                 measured: false,
                 composition: None,
+                replaced: false,
             };
             self.recorder.shown(number, shown);
         }

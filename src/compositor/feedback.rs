@@ -121,7 +121,14 @@ impl Feedback {
 
     pub(super) fn settle(&mut self, now: Timestamp, mut emit: impl FnMut(Outcome)) {
         while let Some(flight) = self.in_flight.pop_front_if(|flight| flight.settles <= now) {
+            let mut shown = Shown {
+                presented: flight.presented,
+                measured: flight.measured,
+                composition: Some(flight.composition),
+                replaced: false,
+            };
             if let Some(next) = self.in_flight.front_mut().filter(|_| flight.replaced) {
+                shown.replaced = true;
                 let mut kept = 0;
                 for left in (0..flight.frames).rev() {
                     let frame = self.frames[kept];
@@ -129,7 +136,7 @@ impl Feedback {
                     let mut newer = self.frames.range(newer..newer + next.frames);
                     if newer.any(|newer| newer.shares_stream(&frame)) {
                         self.frames.remove(kept);
-                        emit(Outcome::Frame(frame, None));
+                        emit(Outcome::Frame(frame, Some(shown)));
                     } else {
                         kept += 1;
                     }
@@ -137,11 +144,7 @@ impl Feedback {
                 next.frames += kept;
                 continue;
             }
-            let shown = Shown {
-                presented: flight.presented,
-                measured: flight.measured,
-                composition: Some(flight.composition),
-            };
+
             if flight.output.is_some() {
                 emit(Outcome::Presented(flight.tick, shown));
             }
@@ -206,6 +209,7 @@ mod tests {
         let mut frames = Vec::new();
         feedback.settle(ms(now), |outcome| {
             if let Outcome::Frame(frame, shown) = outcome {
+                let shown = shown.filter(|shown| !shown.replaced);
                 frames.push((frame.number, shown.map(|s| (s.presented, s.measured))));
             }
         });

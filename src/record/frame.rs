@@ -56,7 +56,7 @@ pub struct FrameRecord {
     pub ended: Timestamp,
     /// When a GPU finished drawing it.
     pub gpu_done: Option<Timestamp>,
-    /// When the compositor took it.
+    /// When the compositor took it or, if it never did, its replacement.
     pub latched: Option<Timestamp>,
     /// When the compositor had blended it.
     pub composed: Option<Timestamp>,

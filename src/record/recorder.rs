@@ -31,6 +31,8 @@ pub(crate) struct Shown {
     /// Whether `presented` came from the display.
     pub(crate) measured: bool,
     pub(crate) composition: Option<Composition>,
+    /// Whether it was composed, but a newer composition took its place before the vsync.
+    pub(crate) replaced: bool,
 }
 
 /// The composition that showed a buffer.
@@ -239,6 +241,13 @@ impl Recorder {
 
     /// A buffer of frame `number` reached the screen.
     pub(crate) fn shown(&mut self, number: u64, shown: Shown) {
+        if shown.replaced {
+            let mut frames = self.waiting.iter_mut().chain(&mut self.current);
+            if let Some(open) = frames.find(|open| open.record.number == number) {
+                open.note_composition(shown);
+            }
+            return self.dropped(number);
+        }
         for open in self.waiting.iter_mut().chain(&mut self.current) {
             let record = &open.record;
             if record.number == number && open.awaited > 0 {
@@ -289,6 +298,14 @@ impl Open {
         }
         record.presented = Some(shown.presented);
         record.present_measured = shown.measured;
+        // A dropped frame keeps its own composition, which may be why it was dropped.
+        if !record.dropped || record.latched.is_none() {
+            self.note_composition(shown);
+        }
+    }
+
+    fn note_composition(&mut self, shown: Shown) {
+        let record = &mut self.record;
         let Some(composition) = shown.composition else {
             return;
         };
@@ -343,6 +360,7 @@ mod tests {
             presented: vsync(at),
             measured: true,
             composition: None,
+            replaced: false,
         }
     }
 

@@ -65,7 +65,12 @@ fn seeded_stalls_of_every_kind_are_found_with_no_false_alarm() {
         for (verdict, (_, cause, work)) in report.late_frames.iter().zip(planted) {
             let blame = verdict.blame.as_ref().unwrap();
             assert!(verdict.lost.abs_diff(work) < period * 2, "{context}");
-            if cause != Cause::Compositor {
+            if cause == Cause::Compositor {
+                assert!(
+                    (work..work + period / 3).contains(&blame.duration),
+                    "{context}"
+                );
+            } else {
                 assert_eq!(blame.duration, work, "{context}");
                 assert_eq!(blame.site.as_ref().unwrap().file(), "src/bench/stall.rs");
             }

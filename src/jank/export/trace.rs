@@ -87,8 +87,8 @@ impl Trace {
             if self.compositions.len() > RECENT_COMPOSITIONS {
                 self.compositions.pop_first();
             }
-            let verb = if frame.dropped { "drop" } else { "latch" };
-            let mut latch = named(format!("{verb} {} {}", frame.source, verdict.frame));
+
+            let mut latch = named(format!("latch {} {}", frame.source, verdict.frame));
             latch.ending_flow = Some(token);
             out.event(latched, compositor.lanes[0].track, event::INSTANT, latch);
         }
