@@ -20,6 +20,8 @@ pub mod watchdog;
 pub mod choreographer;
 
 #[cfg(feature = "graphics")]
+mod blend;
+#[cfg(feature = "graphics")]
 pub mod geometry;
 #[cfg(feature = "jank")]
 pub mod jank;

@@ -59,25 +59,6 @@ impl Color {
     }
 }
 
-/// Each channel of `pixel` times `alpha` / 255, rounded to nearest.
-#[inline(always)]
-pub(crate) fn fade(pixel: u32, alpha: u8) -> u32 {
-    const LOW: u32 = 0x00FF_00FF;
-    let pair = |channels: u32| {
-        let product = (channels & LOW) * u32::from(alpha) + 0x0080_0080;
-        product + ((product >> 8) & LOW)
-    };
-    ((pair(pixel) >> 8) & LOW) | (pair(pixel >> 8) & !LOW)
-}
-
-/// One premultiplied pixel on another. It saturates where `top` is brighter than its alpha allows.
-#[inline(always)]
-pub(crate) fn over(top: u32, bottom: u32) -> u32 {
-    let top = top.to_ne_bytes();
-    let bottom = fade(bottom, !top[3]).to_ne_bytes();
-    u32::from_ne_bytes(std::array::from_fn(|i| top[i].saturating_add(bottom[i])))
-}
-
 #[cfg(feature = "tiny-skia-0_12")]
 impl From<Color> for tiny_skia::Color {
     fn from(color: Color) -> Self {

@@ -9,7 +9,6 @@ mod rect;
 mod region;
 
 pub use color::Color;
-pub(crate) use color::{fade, over};
 pub(crate) use history::DamageHistory;
 pub use rect::{Point, Rect, Size};
 pub use region::Region;

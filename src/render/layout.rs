@@ -1,7 +1,8 @@
 //! Flattens the tree into a list of what shows where.
 
 use super::tree::{Content, Node, NodeId, Tree};
-use crate::geometry::{Rect, Size, fade};
+use crate::blend::fade;
+use crate::geometry::{Rect, Size};
 
 /// What a layer shows.
 #[derive(Clone, Copy, Debug, PartialEq)]

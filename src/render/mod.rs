@@ -23,7 +23,6 @@
 
 mod damage;
 mod error;
-mod kernel;
 mod layout;
 mod paint;
 mod scale;

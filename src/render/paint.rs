@@ -2,11 +2,11 @@
 
 use std::mem;
 
-use super::kernel::{Kernel, Order, Source};
 use super::layout::{Fill, Placement};
 use super::scale::Scaler;
 use super::sweep::Sweep;
 use super::tree::{Content, Tree};
+use crate::blend::{Kernel, Order, Source};
 use crate::geometry::{Point, Region, Size};
 
 /// The most layers that are blended in one pass over a row. More would outrun the prefetcher.

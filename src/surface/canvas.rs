@@ -1,8 +1,9 @@
 //! A locked buffer, and the drawing that needs no rasteriser.
 
 use super::{Surface, rows};
+use crate::blend;
 use crate::bufferqueue::{DequeuedBuffer, QueueError};
-use crate::geometry::{Color, Rect, Region, Size, fade, over};
+use crate::geometry::{Color, Rect, Region, Size};
 use crate::time::Timestamp;
 
 /// One frame being drawn, in pixels from the top left. Dropping it cancels the frame.
@@ -68,7 +69,7 @@ impl<'a> Canvas<'a> {
         let top = color.to_pixel();
         self.for_each_row(rect, |row, _, _| match color.a {
             255 => row.fill(top),
-            _ => row.iter_mut().for_each(|pixel| *pixel = over(top, *pixel)),
+            _ => blend::color_over(row, top),
         });
     }
 
@@ -78,12 +79,7 @@ impl<'a> Canvas<'a> {
         let top = color.to_pixel();
         self.for_each_row(rect, |row, x, y| {
             let start = y.saturating_mul(rect.width() as usize).saturating_add(x);
-            let coverage = coverage.get(start..).unwrap_or_default();
-            for (pixel, &covered) in row.iter_mut().zip(coverage) {
-                if covered != 0 {
-                    *pixel = over(fade(top, covered), *pixel);
-                }
-            }
+            blend::mask_over(row, top, coverage.get(start..).unwrap_or_default());
         });
     }
 

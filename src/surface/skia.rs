@@ -11,7 +11,8 @@ use tiny_skia::{
 };
 
 use super::{Canvas, Surface, rows};
-use crate::geometry::{Point, Rect, Size, over};
+use crate::blend;
+use crate::geometry::{Point, Rect, Size};
 
 /// Drawing with [tiny-skia](crate::tiny_skia_0_12). A [`Color`](crate::geometry::Color) converts
 /// into a `Paint`.
@@ -79,9 +80,7 @@ impl Canvas<'_> {
             // Many times faster than tiny-skia's general sampler.
             let (from, _) = image.data().as_chunks::<4>();
             return self.for_each_row(rect, |row, x, y| {
-                for (pixel, top) in row.iter_mut().zip(&from[y * image.width() as usize + x..]) {
-                    *pixel = over(u32::from_ne_bytes(*top), *pixel);
-                }
+                blend::row_over(row, &from[y * image.width() as usize + x..]);
             });
         }
         let Some(bounds) = to_skia(rect) else { return };

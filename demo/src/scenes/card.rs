@@ -17,7 +17,7 @@ use super::text::Style;
 use super::theme::{self, hsl};
 
 const SIZE: [f32; 2] = [400.0, 236.0];
-const HOME: [f32; 2] = [366.0, 222.0];
+const HOME: [f32; 2] = [352.0, 222.0];
 /// The only part that is repainted from frame to frame.
 const WAVE: [f32; 4] = [20.0, 80.0, 360.0, 140.0];
 const PENDULUMS: u8 = 24;
@@ -144,8 +144,8 @@ impl View for Card {
     }
 
     fn draw(&mut self, canvas: &mut Canvas) {
-        const RIM: Color = Color::rgba(190, 180, 255, 84);
-        const GLASS: Color = Color::rgba(22, 18, 60, 186);
+        const RIM: Color = Color::rgba(190, 180, 255, 64);
+        const GLASS: Color = Color::rgba(20, 16, 56, 158);
         let pen = &mut Pen {
             canvas,
             layout: self.layout,

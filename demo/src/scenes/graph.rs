@@ -68,6 +68,7 @@ impl Graph {
             rect.bottom()
                 - ((periods(time) / 2.0).sqrt().min(1.0) * rect.height() as f32).ceil() as i32
         };
+        let [on_time, late] = [color, theme::CORAL].map(|color| (color, theme::faint(color)));
         pen.canvas.clipped(rect, |canvas| {
             canvas.clear(theme::PANEL);
             for bar in &self.bars {
@@ -76,17 +77,15 @@ impl Graph {
                 if right <= rect.left() {
                     break;
                 }
-                let column = |left, top| Rect::from_edges(left, top, right - gap, rect.bottom());
+                let column = |left, top, bottom| Rect::from_edges(left, top, right - gap, bottom);
+                let (strong, faint) = bar.missed.map_or(on_time, |_| late);
                 if let Some(missed) = bar.missed {
                     let left = right - pitch * (missed.min(MAX_BARS as u32) as i32 + 1);
-                    canvas.fill_rect(column(left, rect.top()), theme::CORAL.with_alpha(70));
+                    canvas.fill_rect(column(left, rect.top(), rect.bottom()), faint);
                 }
-                let color = bar.missed.map_or(color, |_| theme::CORAL);
-                canvas.fill_rect(
-                    column(right - pitch, top(bar.latency)),
-                    color.with_alpha(44),
-                );
-                canvas.fill_rect(column(right - pitch, top(bar.frame_time)), color);
+                let (left, middle) = (right - pitch, top(bar.frame_time));
+                canvas.fill_rect(column(left, top(bar.latency), middle), faint);
+                canvas.fill_rect(column(left, middle, rect.bottom()), strong);
             }
             let budget = Rect::new(rect.left(), top(period), rect.width(), 1);
             canvas.fill_rect(budget, theme::MUTED.with_alpha(80));

@@ -17,6 +17,16 @@ pub const VIOLET: Color = Color::hex(0xA78BFA);
 pub const AMBER: Color = Color::hex(0xFFC35C);
 pub const CORAL: Color = Color::hex(0xFF6482);
 
+/// A quarter of `color` on a panel, as an opaque colour, which is quicker to draw.
+pub fn faint(color: Color) -> Color {
+    let mix = |top: u8, bottom: u8| top / 4 + bottom - bottom / 4;
+    Color::rgb(
+        mix(color.r, PANEL.r),
+        mix(color.g, PANEL.g),
+        mix(color.b, PANEL.b),
+    )
+}
+
 /// A colour from its hue in degrees, and its saturation and lightness from 0 to 1.
 pub fn hsl(hue: f32, saturation: f32, lightness: f32) -> Color {
     let swing = saturation * lightness.min(1.0 - lightness);

@@ -35,8 +35,10 @@ pub fn start(app: &App, link: Link) -> anyhow::Result<()> {
 
     let (to_chart, to_tape) = (chart.handle(), tape.handle());
     let feed = Feed::start(app, move |reading| {
-        let _ = to_chart.update(|chart, cx| chart.add(reading.cpu as f32, cx));
-        let _ = to_tape.update(|tape, _| tape.latest = Some(reading));
+        // The first reading is an average since the machine started.
+        if let Ok(Some(_)) = to_tape.update(|tape, _| tape.latest.replace(reading)) {
+            let _ = to_chart.update(|chart, cx| chart.add(reading.cpu as f32, cx));
+        }
     });
     let feed = Rc::new(feed.context("cannot start /bin/sh for the ticker")?);
     tape.handle().update(|tape, cx| {

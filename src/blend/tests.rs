@@ -1,5 +1,5 @@
+use super::portable::over;
 use super::*;
-use crate::geometry::fade;
 
 /// The scalar kernel, and then each other one that this CPU can run.
 fn kernels() -> Vec<(&'static str, Kernel)> {
@@ -65,5 +65,37 @@ fn every_kernel_gives_the_same_bytes_and_stays_within_its_row() {
                 "{name}, {len} pixels"
             );
         }
+    }
+}
+
+#[test]
+fn drawing_in_place_gives_the_scalar_bytes() {
+    let mut rng = fastrand::Rng::with_seed(2);
+    for len in (0..=13).cycle().take(500) {
+        let (top, row) = (rng.u32(..), Vec::from_iter((0..len).map(|_| rng.u32(..))));
+        let coverage = Vec::from_iter((0..len + 4).map(|_| rng.u8(..)));
+        let check = |draw: &dyn Fn(&mut [u32]), top: &dyn Fn(usize) -> u32| {
+            let mut drawn = row.clone();
+            draw(&mut drawn);
+            assert_eq!(
+                drawn,
+                Vec::from_iter((0..len).map(|i| over(top(i), row[i])))
+            );
+        };
+        check(&|row| color_over(row, top), &|_| top);
+        check(&|row| mask_over(row, top, &coverage), &|i| {
+            fade(top, coverage[i])
+        });
+        #[cfg(feature = "tiny-skia-0_12")]
+        {
+            let image = Vec::from_iter((0..len + 2).map(|_| rng.u32(..).to_ne_bytes()));
+            check(&|row| row_over(row, &image), &|i| {
+                u32::from_ne_bytes(image[i])
+            });
+        }
+        let mask = [0, 1, 2, 3].map(|i| coverage[i]);
+        // SAFETY: `Bytes` is four words.
+        let portable: [u32; 4] = unsafe { std::mem::transmute(portable::Bytes::masked(top, mask)) };
+        assert_eq!(portable, mask.map(|covered| fade(top, covered)));
     }
 }

@@ -1,7 +1,25 @@
 //! Kernels for any CPU: one pixel at a time, and loops that the compiler turns into NEON or the like.
 
 use super::Lanes;
-use crate::geometry::{fade, over};
+
+/// Each channel of `pixel` times `alpha` / 255, rounded to nearest.
+#[inline(always)]
+pub(crate) fn fade(pixel: u32, alpha: u8) -> u32 {
+    const LOW: u32 = 0x00FF_00FF;
+    let pair = |channels: u32| {
+        let product = (channels & LOW) * u32::from(alpha) + 0x0080_0080;
+        product + ((product >> 8) & LOW)
+    };
+    ((pair(pixel) >> 8) & LOW) | (pair(pixel >> 8) & !LOW)
+}
+
+/// One premultiplied pixel on another. It saturates where `top` is brighter than its alpha allows.
+#[inline(always)]
+pub(super) fn over(top: u32, bottom: u32) -> u32 {
+    let top = top.to_ne_bytes();
+    let bottom = fade(bottom, !top[3]).to_ne_bytes();
+    u32::from_ne_bytes(std::array::from_fn(|i| top[i].saturating_add(bottom[i])))
+}
 
 // SAFETY: it is one word, and needs no special instruction.
 unsafe impl Lanes for u32 {
@@ -58,6 +76,16 @@ mod bytes {
     fn multiply(channel: u8, alpha: u8) -> u8 {
         let product = u16::from(channel) * u16::from(alpha) + 128;
         ((product + (product >> 8)) >> 8) as u8
+    }
+
+    impl Bytes {
+        /// `pixel`, faded by each byte of `coverage` in turn.
+        #[inline(always)]
+        pub fn masked(pixel: u32, coverage: [u8; 4]) -> Self {
+            Self(from_fn(|i| {
+                multiply(pixel.to_ne_bytes()[i % 4], coverage[i / 4])
+            }))
+        }
     }
 
     // SAFETY: it is four words, and needs no special instruction.

@@ -1,20 +1,34 @@
-//! Blends a row of several layers at once: each group of pixels goes through every layer while it
-//! is in registers, and is written once. Every kernel gives the same bytes.
+//! The blend kernels. All of them give the same bytes.
+//!
+//! A row of several layers is blended at once: each group of pixels goes through every layer while
+//! it is in registers, and is written once.
 
 #![allow(unsafe_code)]
 
+mod in_place;
 mod portable;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
+#[cfg(feature = "tiny-skia-0_12")]
+pub(crate) use in_place::row_over;
+pub(crate) use in_place::{color_over, mask_over};
+pub(crate) use portable::fade;
+
 use crate::sys::memory::Words;
+
+/// The four pixels at a time that every CPU of this kind can do.
+#[cfg(target_arch = "x86_64")]
+type Baseline = x86::Sse2;
+#[cfg(not(target_arch = "x86_64"))]
+type Baseline = portable::Bytes;
 
 /// In words.
 const CACHE_LINE: usize = 16;
 
 /// One layer's part in a row.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Source<'a> {
+pub(crate) enum Source<'a> {
     Color(u32),
     Row {
         pixels: Words<'a>,
@@ -42,7 +56,7 @@ impl<'a> Source<'a> {
 
 /// The form of the pixels that are written.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Order {
+pub(crate) enum Order {
     /// That of the sources.
     Buffer,
     /// `0xFFRRGGBB`: as seen against black.
@@ -51,18 +65,15 @@ pub(super) enum Order {
 
 /// Instructions that this CPU has.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Kernel(unsafe fn(&[Source<'_>], &mut [u32], Order));
+pub(crate) struct Kernel(unsafe fn(&[Source<'_>], &mut [u32], Order));
 
 impl Default for Kernel {
     fn default() -> Self {
         #[cfg(target_arch = "x86_64")]
-        return Self(if is_x86_feature_detected!("avx2") {
-            x86::blend_avx2
-        } else {
-            blend::<x86::Sse2>
-        });
-        #[cfg(not(target_arch = "x86_64"))]
-        Self(blend::<portable::Bytes>)
+        if is_x86_feature_detected!("avx2") {
+            return Self(x86::blend_avx2);
+        }
+        Self(blend::<Baseline>)
     }
 }
 
@@ -90,9 +101,9 @@ unsafe trait Lanes: Copy {
 
     unsafe fn splat(pixel: u32) -> Self;
     unsafe fn or(self, other: Self) -> Self;
-    /// See [`crate::geometry::fade`].
+    /// See [`portable::fade`].
     unsafe fn fade(self, alpha: u8) -> Self;
-    /// See [`crate::geometry::over`].
+    /// See [`portable::over`].
     unsafe fn over(self, bottom: Self) -> Self;
     /// See [`Order::Display`].
     unsafe fn for_display(self) -> Self;
@@ -136,7 +147,6 @@ unsafe fn group<L: Lanes, const N: usize>(
     at: usize,
     order: Order,
 ) {
-    // Closures are avoided here: they would not be compiled with the caller's instructions.
     // SAFETY: the caller vouches for the bounds and the CPU.
     unsafe {
         let mut sum = [L::splat(0); N];
@@ -174,8 +184,10 @@ unsafe fn fetch<L: Lanes, const N: usize>(source: &Source<'_>, at: usize) -> [L;
                 next,
             } => {
                 // The CPU's own prefetcher takes too long to pick up each short row.
-                for line in (0..N * L::LEN).step_by(CACHE_LINE) {
-                    prefetch(pixels.as_ptr().wrapping_add(at + line + next as usize));
+                let ahead = pixels.as_ptr().wrapping_add(at + next as usize);
+                prefetch(ahead);
+                if N * L::LEN > CACHE_LINE {
+                    prefetch(ahead.wrapping_add(CACHE_LINE));
                 }
                 let mut all = pixels.as_ptr().add(at).cast::<[L; N]>().read_unaligned();
                 for lanes in &mut all {
