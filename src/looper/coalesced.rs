@@ -96,7 +96,7 @@ impl Coalesced {
             true => self
                 .0
                 .handler
-                .unbounded()
+                .past_bound()
                 .post_from(self.0.origin, when, run),
             false => self.0.handler.post_from(self.0.origin, when, run),
         }

@@ -188,8 +188,15 @@ impl Handler {
         self.shared.inbox.snapshot(limit)
     }
 
-    /// For the library's own messages, which the user's bound must not refuse.
+    /// For the library's own messages, which no bound may refuse and no scope may cancel.
     pub(crate) fn unbounded(&self) -> Self {
+        Self {
+            scope: None,
+            ..self.past_bound()
+        }
+    }
+
+    pub(super) fn past_bound(&self) -> Self {
         Self {
             bound: None,
             ..self.clone()

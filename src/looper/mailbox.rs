@@ -188,7 +188,7 @@ impl<M> Drop for Inner<M> {
         if self.handler.is_current() {
             remove();
         } else {
-            let handler = Handler::new(Arc::clone(&self.handler.shared), None);
+            let handler = self.handler.unbounded();
             // A refusal means that the looper has quit, and will drop the callback.
             let _ = handler.post_from(Origin::caller(None), When::Now, remove);
         }

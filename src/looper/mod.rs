@@ -49,6 +49,7 @@ mod scope;
 mod shared;
 mod sleep;
 mod spin;
+mod state;
 mod task;
 mod thread;
 mod timer;
@@ -70,8 +71,9 @@ pub use observer::Observer;
 pub use readiness::{Interest, Ready};
 pub use scope::Scope;
 pub use sleep::{Readiness, Sleep};
+pub use state::StateHandler;
 pub use task::Task;
-pub use thread::{LooperThread, StateHandler};
+pub use thread::LooperThread;
 pub use timer::Timer;
 pub use watch::Watch;
 

@@ -12,8 +12,9 @@ use crate::message_queue::is_oversized;
 
 /// A [`Handler`] or a [`Local`] whose pending messages are cancelled when this is dropped.
 ///
-/// Clones of the handler belong to the scope too, and so do the timers, mailboxes and tasks made
-/// through it. Their posts are refused once it has ended. Watches and idle handlers do not belong.
+/// Clones of the handler belong to the scope too, and so do the mailboxes and coalesced callbacks
+/// made through it. Their posts are refused once it has ended. What has a guard of its own, such as
+/// a timer, task or watch, does not belong.
 #[derive(Debug)]
 #[must_use = "its messages are cancelled when this is dropped"]
 pub struct Scope<H = Handler> {
@@ -67,36 +68,31 @@ impl Members {
 impl Handler {
     /// A handler whose pending messages are cancelled when it is dropped. Scopes nest.
     pub fn scope(&self) -> Scope {
-        let handler = self.scoped();
-        Scope {
-            poster: handler.clone(),
-            handler,
-        }
-    }
-
-    fn scoped(&self) -> Self {
-        let mut handler = self.clone();
-        let members = Members {
-            parent: handler.scope.take(),
-            list: Mutex::default(),
-        };
-        handler.scope = Some(Arc::new(members));
-        handler
+        Scope::new(self, |handler| handler)
     }
 }
 
 impl Local {
     /// Like [`Handler::scope`].
     pub fn scope(&self) -> Scope<Self> {
-        let handler = self.handler.scoped();
-        Scope {
-            poster: self.with_handler(handler.clone()),
-            handler,
-        }
+        Scope::new(&self.handler, |handler| self.with_handler(handler))
     }
 }
 
 impl<H> Scope<H> {
+    pub(super) fn new(parent: &Handler, wrap: impl FnOnce(Handler) -> H) -> Self {
+        let mut handler = parent.clone();
+        let members = Members {
+            parent: handler.scope.take(),
+            list: Mutex::default(),
+        };
+        handler.scope = Some(Arc::new(members));
+        Self {
+            poster: wrap(handler.clone()),
+            handler,
+        }
+    }
+
     /// Cancels its pending messages, and returns how many there were. The scope goes on.
     pub fn cancel_all(&self) -> usize {
         self.cancel_members(false)

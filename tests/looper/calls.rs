@@ -150,3 +150,29 @@ fn dropping_a_looper_thread_runs_what_is_due_and_then_drops_the_state() {
     drop(worker);
     assert_eq!(log.take(), ["due", "state"]);
 }
+
+#[test]
+fn timers_and_every_kind_of_post_reach_the_state() {
+    let simulation = Simulation::new();
+    let worker = LooperThread::spawn("worker", |local| {
+        let own = local.clone();
+        let tick = move || {
+            own.with_state(|log: &mut Vec<&str>| log.push("timer"));
+            frameloop::looper::Repeat::Stop
+        };
+        local.scope().every(ms(1), tick).detach();
+        Ok::<_, String>(Vec::<&str>::new())
+    })
+    .unwrap();
+    worker
+        .post_at(simulation.clock().now() + ms(2), |log| log.push("at"))
+        .unwrap();
+    worker.post(|log| log.push("post")).unwrap();
+    worker.post_front(|log| log.push("front")).unwrap();
+    worker.scope().post(|log| log.push("cancelled")).unwrap();
+    simulation.run_until_idle().unwrap();
+    assert_eq!(
+        worker.call(LONG, std::mem::take).unwrap(),
+        ["front", "post", "timer", "at"]
+    );
+}
