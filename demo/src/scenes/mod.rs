@@ -12,6 +12,8 @@ mod list;
 mod pen;
 mod scroller;
 mod strip;
+#[cfg(test)]
+mod tests;
 mod text;
 mod theme;
 mod ticker;
