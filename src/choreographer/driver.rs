@@ -292,6 +292,11 @@ impl Inner {
         let mut state = self.state.borrow_mut();
         let tick = match state.stage {
             Stage::Planned(tick) if tick.due <= now => Some(tick),
+            // The whole process may have been stopped, and the compositor with it.
+            Stage::Asked(asked) if state.lost_at(asked) + LOST_AFTER < now => {
+                state.stage = Stage::Asked(now);
+                None
+            }
             Stage::Asked(asked) if state.lost_at(asked) <= now && !state.is_paused() => {
                 let period = state.period();
                 log::warn!("no vsync came for {:?}, so one is made up", now - asked);

@@ -204,9 +204,10 @@ impl Choreographer {
     /// Takes the time of one of the display's vsyncs, to fit the period and the phase to. In an
     /// app this has no effect.
     pub fn feed_vsync(&self, time: impl Into<Timestamp>) {
-        self.sample(time.into(), VsyncSource::Fed);
+        self.inner.state.borrow_mut().solo.feed(time.into());
     }
 
+    #[cfg(feature = "raw-window-handle-0_6")]
     pub(crate) fn sample(&self, time: Timestamp, source: VsyncSource) {
         self.inner.state.borrow_mut().solo.sample(time, source);
     }

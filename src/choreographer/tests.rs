@@ -102,6 +102,18 @@ fn a_vsync_that_lay_unread_is_not_taken_for_lost() {
 }
 
 #[test]
+fn a_server_that_was_stopped_with_its_app_gets_time_to_answer() {
+    let rig = Rig::new();
+    let (server_end, app_end) = tube().unwrap();
+    rig.choreographer.connect(app_end).unwrap();
+    rig.animate();
+    rig.simulation.clock().work(Duration::from_secs(5));
+    assert_eq!(rig.count_frames(1), 0);
+    let _client = rig.server.add_client(server_end).unwrap();
+    assert_eq!(rig.count_frames(10), 1);
+}
+
+#[test]
 fn hiding_lifts_the_barrier_and_withholds_frames() {
     let rig = Rig::new();
     let _client = rig.connect();

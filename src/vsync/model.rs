@@ -17,9 +17,20 @@ const NOMINAL_DRIFT: f64 = 0.02;
 const FITTED_DRIFT: f64 = 0.002;
 /// A fit whose period is this far from the nominal one has counted the vsyncs wrongly.
 const MAX_DEVIATION: f64 = 0.2;
+/// The same, where the display states its period.
+const MAX_STATED_DEVIATION: f64 = 0.08;
 /// The model starts again when this many of the last `RECENT` samples were outliers.
 const MAX_OUTLIERS: usize = 3;
 const RECENT: usize = 8;
+
+/// Whether the samples' spacing may be taken for the display's rate.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Rate {
+    Unknown,
+    /// It may not. The times of our own presents slow down when we do, and a model that followed
+    /// them would then hold us to that pace.
+    Stated,
+}
 
 /// Predicts vsyncs by fitting a period and a phase to recent timestamps.
 ///
@@ -84,6 +95,10 @@ impl VsyncModel {
 
     /// Takes the time of a vsync. Returns `false` if it is refused as a repeat or an outlier.
     pub fn add(&mut self, sample: Timestamp) -> bool {
+        self.add_at(sample, Rate::Unknown)
+    }
+
+    pub(super) fn add_at(&mut self, sample: Timestamp, rate: Rate) -> bool {
         let near = |old: &Timestamp| self.periods_between(*old, sample).abs() < TOLERANCE;
         if self.samples.iter().any(near) {
             return false;
@@ -95,10 +110,10 @@ impl VsyncModel {
         self.recent.push_back((sample, outlier));
         if outlier {
             let outliers = self.recent.iter().filter(|(_, outlier)| *outlier).count();
-            if outliers >= MAX_OUTLIERS {
-                self.follow_recent_rate();
-            } else if self.is_fitted() {
+            if outliers < MAX_OUTLIERS && self.is_fitted() {
                 return false;
+            } else if outliers >= MAX_OUTLIERS && rate == Rate::Unknown {
+                self.follow_recent_rate();
             }
             // With no fit to trust, the new sample is as likely to be right as the old ones.
             self.restart(sample);
@@ -109,7 +124,7 @@ impl VsyncModel {
         self.samples.push_back(sample);
         if !self.is_fitted() {
             self.anchor = sample;
-        } else if !self.fit() {
+        } else if !self.fit(rate) {
             self.restart(sample);
         }
         true
@@ -181,7 +196,7 @@ impl VsyncModel {
     }
 
     /// Least squares of time against ordinal. Returns whether the result is believable.
-    fn fit(&mut self) -> bool {
+    fn fit(&mut self, rate: Rate) -> bool {
         let earliest = self.samples.iter().copied().min().unwrap_or_default();
         // Ordinals are counted from each sample to the next, so a wrong period does not add up.
         let points = || {
@@ -199,7 +214,11 @@ impl VsyncModel {
         let centred = || points().map(|(ordinal, time)| (ordinal - mean_ordinal, time - mean_time));
         let slope =
             centred().map(|(x, y)| x * y).sum::<f64>() / centred().map(|(x, _)| x * x).sum::<f64>();
-        let believable = (slope / self.nominal.as_nanos() as f64 - 1.0).abs() < MAX_DEVIATION;
+        let allowed = match rate {
+            Rate::Unknown => MAX_DEVIATION,
+            Rate::Stated => MAX_STATED_DEVIATION,
+        };
+        let believable = (slope / self.nominal.as_nanos() as f64 - 1.0).abs() < allowed;
         if believable {
             // Anchored at the newest sample, the period's rounding has least room to add up.
             let newest = centred().map(|(x, _)| x).fold(0.0, f64::max);

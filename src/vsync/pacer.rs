@@ -87,7 +87,7 @@ impl Pacer {
 
     /// Takes the time of one of the display's vsyncs, to fit the period and the phase to.
     pub fn feed_vsync(&mut self, time: impl Into<Timestamp>) {
-        self.timeline.sample(time.into(), VsyncSource::Fed);
+        self.timeline.feed(time.into());
     }
 
     /// The refresh period, as fitted.
@@ -167,14 +167,14 @@ impl Pacer {
         Some(number)
     }
 
-    /// Frame `number` reached the screen at `time`, which is also fed in as a vsync.
+    /// Frame `number` reached the screen at `time`, which also tunes the period and the phase.
     ///
     /// Until this is first called, present times are modelled. From then on each record waits for
     /// its call, and a frame that is passed over counts as dropped.
     pub fn presented(&mut self, number: u64, time: impl Into<Timestamp>) {
         let time = time.into();
         self.feedback = true;
-        self.feed_vsync(time);
+        self.timeline.sample(time, VsyncSource::Fed);
         for record in &mut self.ended {
             if record.number == number || record.number < number && record.presented.is_none() {
                 record.dropped = record.number < number;

@@ -9,6 +9,7 @@ use std::{fmt, io};
 use slab::Slab;
 
 use super::margin::DisplayMargin;
+use super::model::Rate;
 use super::timeline::{Lane, Timeline};
 use super::tube::{Event, ServerEnd, Status};
 use super::{Pacing, Request, Tick, VsyncSource};
@@ -119,7 +120,8 @@ impl VsyncServer {
 
     /// The display refreshed at `time`.
     pub(crate) fn sample(&self, time: Timestamp) {
-        self.0.state.borrow_mut().timeline.model.add(time);
+        let model = &mut self.0.state.borrow_mut().timeline.model;
+        model.add_at(time, Rate::Stated);
     }
 
     /// The display states its period, and where its timestamps come from.

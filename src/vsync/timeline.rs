@@ -6,6 +6,7 @@
 use std::time::Duration;
 
 use super::lead::Lead;
+use super::model::Rate;
 use super::{Cadence, Pacing, Request, Tick, VsyncModel, VsyncSource};
 use crate::time::Timestamp;
 
@@ -250,8 +251,15 @@ impl SoloTimeline {
         self.timeline.display_margin = margin.min(self.period() * 4);
     }
 
-    pub(crate) fn sample(&mut self, time: Timestamp, source: VsyncSource) {
+    /// Takes a vsync's time from the program, which need not state the rate.
+    pub(crate) fn feed(&mut self, time: Timestamp) {
         self.timeline.model.add(time);
+        self.source = VsyncSource::Fed;
+    }
+
+    /// Takes a vsync's time from a display whose rate is stated.
+    pub(crate) fn sample(&mut self, time: Timestamp, source: VsyncSource) {
+        self.timeline.model.add_at(time, Rate::Stated);
         self.source = source;
     }
 

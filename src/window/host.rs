@@ -124,7 +124,6 @@ impl Open {
                 self.report_size();
             }
             WindowEvent::ScaleFactorChanged { .. } => self.report_size(),
-            WindowEvent::Moved(_) => self.reporter.set_nominal(nominal_period(&self.window)),
             WindowEvent::Focused(focused) => self.reporter.send(DisplayEvent::Focused(focused)),
             WindowEvent::RedrawRequested => self.reporter.send(DisplayEvent::Exposed),
             WindowEvent::CloseRequested => self.reporter.send(DisplayEvent::CloseRequested),
@@ -140,7 +139,6 @@ impl Open {
     }
 
     fn report_size(&self) {
-        self.reporter.set_nominal(nominal_period(&self.window));
         self.reporter.send(DisplayEvent::Resized {
             size: Size::new(self.size.width, self.size.height),
             scale: self.window.scale_factor() as f32,
@@ -215,6 +213,9 @@ impl ApplicationHandler<DisplayRequest> for Host<'_> {
                 .for_each(|open| open.reporter.report(Report::Lost(x11::LOST.into())));
             self.result = Err(WindowError::system(x11::LOST));
             event_loop.exit();
+        } else if let Some(open) = self.live() {
+            // winit has no event for a change of monitor or of mode.
+            open.reporter.set_nominal(nominal_period(&open.window));
         }
     }
 }

@@ -144,6 +144,17 @@ fn reported_presents_are_awaited_and_a_frame_passed_over_is_dropped() {
 }
 
 #[test]
+fn a_slow_spell_is_not_taken_for_a_slow_display() {
+    let mut game = Game::new(Pacing::Adaptive);
+    for number in 0..40 {
+        game.frame(ms(0), ms(1));
+        game.now = at(1027 + number * 27);
+        game.pacer.presented(number, game.now);
+    }
+    assert_eq!(game.pacer.period(), PERIOD);
+}
+
+#[test]
 fn work_and_records_are_bounded() {
     let mut game = Game::new(Pacing::Adaptive);
     let work = |end| Work::new(CallbackKind::Message, Site::caller(), at(0), at(end));
