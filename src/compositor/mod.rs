@@ -10,6 +10,8 @@
 mod alarm;
 mod client;
 mod compositor_thread;
+// Much of it is only for windows.
+#[cfg_attr(not(feature = "window"), allow(dead_code))]
 mod display;
 mod error;
 mod event_thread;

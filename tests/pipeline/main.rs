@@ -4,6 +4,7 @@ mod display;
 mod input;
 mod layers;
 mod lifecycle;
+mod random;
 mod rig;
 mod surfaces;
 mod views;
