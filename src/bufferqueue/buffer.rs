@@ -74,13 +74,44 @@ struct Storage {
     memory: Memory,
     size: Size,
     id: u64,
+    #[cfg(feature = "remote")]
+    on_free: std::sync::OnceLock<Box<dyn Fn() + Send + Sync>>,
+}
+
+#[cfg(feature = "remote")]
+impl Drop for Storage {
+    fn drop(&mut self) {
+        self.on_free.get().inspect(|on_free| on_free());
+    }
 }
 
 impl Pixels {
     fn new(memory: Memory, size: Size) -> Self {
         static NEXT_ID: AtomicU64 = AtomicU64::new(1);
         let id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
-        Self(Arc::new(Storage { memory, size, id }))
+        Self(Arc::new(Storage {
+            memory,
+            size,
+            id,
+            #[cfg(feature = "remote")]
+            on_free: Default::default(),
+        }))
+    }
+
+    /// Sets what runs when the buffer is freed, which may be under its queue's lock. Returns
+    /// `false`, without calling `make`, if that has been set before.
+    #[cfg(feature = "remote")]
+    pub(crate) fn set_on_free<F: Fn() + Send + Sync + 'static>(
+        &self,
+        make: impl FnOnce() -> F,
+    ) -> bool {
+        self.0.on_free.get().is_none() && self.0.on_free.set(Box::new(make())).is_ok()
+    }
+
+    /// Whether dropping this would free the buffer.
+    #[cfg(feature = "remote")]
+    pub(crate) fn is_only_handle(&self) -> bool {
+        Arc::strong_count(&self.0) == 1
     }
 
     /// Maps the buffer of another process, trusting neither `fd` nor `size`.

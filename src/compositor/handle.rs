@@ -116,6 +116,18 @@ impl CompositorHandle {
         self.shared.tell_compositor(ToCompositor::Hook(hook));
     }
 
+    /// How many messages wait for its two threads.
+    #[cfg(feature = "remote")]
+    pub(crate) fn backlog(&self) -> usize {
+        let events = self.shared.events.get();
+        self.thread.handler().pending() + events.map_or(0, |events| events.handler().pending())
+    }
+
+    #[cfg(feature = "remote")]
+    pub(crate) fn has_quit(&self) -> bool {
+        self.shared.status.lock().has_quit
+    }
+
     /// From now on it quits when it has no app, unless it is kept alive.
     pub(crate) fn quit_when_empty(&self) {
         self.shared.tell_events(ToEvents::QuitWhenEmpty);

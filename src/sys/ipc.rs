@@ -1,1 +1,169 @@
-//! ipc
+//! Named `SOCK_SEQPACKET` sockets that carry fds, and sealed memory. No call blocks.
+
+use std::collections::VecDeque;
+use std::fs::File;
+use std::io::{self, IoSlice, IoSliceMut, Write};
+use std::mem::MaybeUninit;
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
+use std::path::Path;
+
+use rustix::fs::{self, MemfdFlags, SealFlags};
+use rustix::io::{Errno, retry_on_intr};
+use rustix::net::{
+    self, AddressFamily, RecvAncillaryBuffer, RecvAncillaryMessage, RecvFlags, ReturnFlags,
+    SendAncillaryBuffer, SendAncillaryMessage, SendFlags, Shutdown, SocketAddrUnix, SocketFlags,
+    SocketType,
+};
+
+/// The most fds in one packet.
+pub(crate) const MAX_FDS: usize = 8;
+const FD_SPACE: usize = rustix::cmsg_space!(ScmRights(MAX_FDS));
+const FLAGS: SocketFlags = SocketFlags::CLOEXEC.union(SocketFlags::NONBLOCK);
+const BACKLOG: i32 = 64;
+
+/// Who was at the other end of a socket when it was connected.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Credentials {
+    /// 0 for a process that this one's pid namespace cannot see.
+    pub(crate) pid: u32,
+    pub(crate) uid: u32,
+}
+
+/// What [`receive`] found.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Received {
+    Nothing,
+    /// The peer has closed its end, or sent an empty packet, which looks the same.
+    End,
+    Packet {
+        /// Its whole length, which may be more than the buffer took.
+        len: usize,
+        /// Whether the kernel closed some of its fds, for want of room here or in the fd table.
+        lost_fds: bool,
+    },
+}
+
+pub(crate) fn own_uid() -> u32 {
+    rustix::process::geteuid().as_raw()
+}
+
+fn socket() -> io::Result<OwnedFd> {
+    let (family, kind) = (AddressFamily::UNIX, SocketType::SEQPACKET);
+    Ok(net::socket_with(family, kind, FLAGS, None)?)
+}
+
+pub(crate) fn listen(path: &Path) -> io::Result<OwnedFd> {
+    let socket = socket()?;
+    net::bind(&socket, &SocketAddrUnix::new(path)?)?;
+    net::listen(&socket, BACKLOG)?;
+    Ok(socket)
+}
+
+pub(crate) fn accept(listener: BorrowedFd<'_>) -> io::Result<Option<OwnedFd>> {
+    match retry_on_intr(|| net::accept_with(listener, FLAGS)) {
+        Err(Errno::AGAIN | Errno::CONNABORTED) => Ok(None),
+        accepted => Ok(Some(accepted?)),
+    }
+}
+
+/// A listener whose backlog is full gives `WouldBlock`.
+pub(crate) fn connect(path: &Path) -> io::Result<OwnedFd> {
+    let socket = socket()?;
+    net::connect(&socket, &SocketAddrUnix::new(path)?)?;
+    Ok(socket)
+}
+
+/// Not through rustix, whose type for the answer cannot hold the pid 0.
+pub(crate) fn credentials(socket: BorrowedFd<'_>) -> io::Result<Credentials> {
+    let (pid, uid, gid) = (0, u32::MAX, u32::MAX);
+    let mut peer = libc::ucred { pid, uid, gid };
+    let mut len = size_of::<libc::ucred>() as libc::socklen_t;
+    let (fd, out) = (socket.as_raw_fd(), (&raw mut peer).cast());
+    // SAFETY: `out` points to `len` writable bytes, and any bytes make a `ucred`.
+    if unsafe { libc::getsockopt(fd, libc::SOL_SOCKET, libc::SO_PEERCRED, out, &mut len) } != 0 {
+        return Err(io::Error::last_os_error());
+    }
+    Ok(Credentials {
+        pid: peer.pid.cast_unsigned(),
+        uid: peer.uid,
+    })
+}
+
+/// Lets about twice `bytes` wait in the kernel, counting its own overhead.
+pub(crate) fn set_send_buffer(socket: BorrowedFd<'_>, bytes: usize) -> io::Result<()> {
+    Ok(net::sockopt::set_socket_send_buffer_size(socket, bytes)?)
+}
+
+/// Both ends see a hang-up. The peer can still read what was sent.
+pub(crate) fn hang_up(socket: BorrowedFd<'_>) {
+    let _ = net::shutdown(socket, Shutdown::Both);
+}
+
+/// Sends one packet, whole or not at all. Returns `false` if the socket is full. A packet for a
+/// peer that has gone counts as sent: the reader finds that out, after the peer's last words.
+pub(crate) fn send(socket: BorrowedFd<'_>, parts: [&[u8]; 2], fds: &[OwnedFd]) -> io::Result<bool> {
+    let mut borrowed = [socket; MAX_FDS];
+    let borrowed = borrowed.get_mut(..fds.len()).ok_or(Errno::INVAL)?;
+    for (slot, fd) in borrowed.iter_mut().zip(fds) {
+        *slot = fd.as_fd();
+    }
+    let mut space = [MaybeUninit::uninit(); FD_SPACE];
+    let mut control = SendAncillaryBuffer::new(&mut space);
+    if !fds.is_empty() && !control.push(SendAncillaryMessage::ScmRights(borrowed)) {
+        return Err(Errno::INVAL.into());
+    }
+    let flags = SendFlags::DONTWAIT | SendFlags::NOSIGNAL;
+    match retry_on_intr(|| net::sendmsg(socket, &parts.map(IoSlice::new), &mut control, flags)) {
+        Ok(_) | Err(Errno::PIPE | Errno::CONNRESET) => Ok(true),
+        Err(Errno::AGAIN) => Ok(false),
+        Err(error) => Err(error.into()),
+    }
+}
+
+/// Takes one packet, and adds its fds to `fds`.
+pub(crate) fn receive(
+    socket: BorrowedFd<'_>,
+    buffer: &mut [u8],
+    fds: &mut VecDeque<OwnedFd>,
+) -> io::Result<Received> {
+    let mut space = [MaybeUninit::uninit(); FD_SPACE];
+    let mut control = RecvAncillaryBuffer::new(&mut space);
+    let flags = RecvFlags::DONTWAIT | RecvFlags::TRUNC | RecvFlags::CMSG_CLOEXEC;
+    let packet = loop {
+        match net::recvmsg(socket, &mut [IoSliceMut::new(buffer)], &mut control, flags) {
+            // A peer that closed with packets unread causes one reset, ahead of what it had sent.
+            Err(Errno::INTR | Errno::CONNRESET) => {}
+            Err(Errno::AGAIN) => return Ok(Received::Nothing),
+            packet => break packet?,
+        }
+    };
+    for message in control.drain() {
+        if let RecvAncillaryMessage::ScmRights(received) = message {
+            fds.extend(received);
+        }
+    }
+    Ok(match packet.bytes {
+        0 => Received::End,
+        len => Received::Packet {
+            len,
+            lost_fds: packet.flags.contains(ReturnFlags::CTRUNC),
+        },
+    })
+}
+
+/// Shared memory that holds `bytes`, and can never change.
+pub(crate) fn seal(bytes: &[u8]) -> io::Result<OwnedFd> {
+    let flags = MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING;
+    let mut file = File::from(fs::memfd_create("frameloop-parcel", flags)?);
+    file.write_all(bytes)?;
+    let seals = SealFlags::SHRINK | SealFlags::GROW | SealFlags::WRITE | SealFlags::SEAL;
+    fs::fcntl_add_seals(&file, seals)?;
+    Ok(file.into())
+}
+
+/// The size of `fd`, if it is shared memory whose size can never change.
+pub(crate) fn sealed_size(fd: BorrowedFd<'_>) -> Option<u64> {
+    let seals = fs::fcntl_get_seals(fd).ok()?;
+    let is_fixed = seals.contains(SealFlags::SHRINK | SealFlags::GROW);
+    u64::try_from(is_fixed.then(|| fs::fstat(fd))?.ok()?.st_size).ok()
+}

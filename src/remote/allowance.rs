@@ -1,0 +1,71 @@
+//! How fast one app's requests are read. It is told the time.
+
+use std::time::Duration;
+
+use super::wire::Item;
+use crate::compositor::Control;
+use crate::time::Timestamp;
+
+/// An app may spend a point in each such time: 100,000 a second.
+const POINT: Duration = Duration::from_micros(10);
+/// How far it may run ahead of that, and how far ahead it is after a rest.
+const BURST: Duration = Duration::from_millis(20);
+const AFTER_REST: Duration = Duration::from_millis(16);
+
+/// The points of a packet, apart from its items.
+pub(super) fn packet_points(len: usize) -> u32 {
+    8 + (len / 64) as u32
+}
+
+/// The points of an item, roughly by the work that it causes.
+pub(super) fn item_points(item: &Item) -> u32 {
+    match item {
+        Item::Change(..) | Item::Show(..) => 1,
+        Item::Commit(..) | Item::Control(Control::InputHandled(_) | Control::Running(_)) => 8,
+        Item::Forget(_) | Item::Record(_) => 16,
+        Item::Share(..) => 32,
+        // These reach the window system, or every app.
+        Item::Control(_) => 256,
+    }
+}
+
+/// A leaky bucket.
+#[derive(Debug, Default)]
+pub(super) struct Allowance {
+    /// When all that has been spent will have been earned.
+    repaid: Timestamp,
+}
+
+impl Allowance {
+    /// Returns until when the app must rest, if it has overspent.
+    pub(super) fn spend(&mut self, points: u32, now: Timestamp) -> Option<Timestamp> {
+        self.repaid = self.repaid.max(now) + POINT * points;
+        (self.repaid - now > BURST).then(|| self.repaid - AFTER_REST)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_flood_is_held_to_the_rate_and_idleness_saves_up_one_burst() {
+        let start = Timestamp::ZERO + Duration::from_secs(1000);
+        let (mut allowance, mut now, mut spent) = (Allowance::default(), start, 0);
+        while now < start + Duration::from_secs(1) {
+            now = allowance.spend(10, now).unwrap_or(now);
+            spent += 10;
+            assert!(now > start || spent <= 2000);
+        }
+        assert!((100_000..=102_100).contains(&spent), "{spent}");
+    }
+
+    #[test]
+    fn an_app_that_moves_a_hundred_layers_at_240_hertz_never_rests() {
+        let mut allowance = Allowance::default();
+        for frame in 0..1000 {
+            let now = Timestamp::ZERO + Duration::from_secs(frame) / 240;
+            assert_eq!(allowance.spend(300 + 8 + packet_points(3000), now), None);
+        }
+    }
+}

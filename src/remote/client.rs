@@ -1,0 +1,189 @@
+//! Hosts an app whose compositor is in another process.
+
+use std::cell::Cell;
+use std::io;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::wire::{self, Item, MAX_NAME, Welcome, Wire};
+use super::{ClientOptions, RemoteError};
+use crate::binder::{CallError, Death, Endpoint, Fault, Parcel, Peer, Reader, Service};
+use crate::bufferqueue::Pixels;
+use crate::compositor::{Change, Connection, Event, Request, Sink};
+use crate::looper::{Local, Looper, LooperThread};
+use crate::view::{App, Session, Setup};
+
+/// How long a compositor that has been found gets to answer.
+const ANSWER_TIMEOUT: Duration = Duration::from_secs(10);
+/// How much may wait for a compositor that is not reading.
+const MAX_QUEUED_BYTES: usize = 16 << 20;
+/// How long a frame record waits for a transaction to travel with.
+const RECORD_DELAY: Duration = Duration::from_millis(250);
+
+/// Joins a compositor in another process, and runs `setup` and then the app's looper on this
+/// thread. It returns when the app or the compositor quits.
+///
+/// Meanwhile a second thread reads the socket, so that buffers come back, and the compositor can
+/// learn what the app is running, even while it is stuck.
+///
+/// # Errors
+/// If no compositor is found, if it refuses the app, disconnects it or dies, or if the app fails.
+pub fn run<R: Setup>(
+    options: ClientOptions,
+    setup: impl FnOnce(&mut App) -> R,
+) -> Result<(), RemoteError> {
+    let looper = Looper::new().map_err(RemoteError::system)?;
+    let address = &options.address;
+    let socket = address.0.connect(options.wait);
+    let socket = socket.map_err(|error| address.error(error))?;
+    let peer = Peer::new(socket, wire::terms(MAX_QUEUED_BYTES)).map_err(RemoteError::System)?;
+    if let Some(uid) = peer.other_user() {
+        let error = io::Error::other(format!("user {uid} is listening there"));
+        return Err(RemoteError::Path(address.path(), error));
+    }
+
+    let (mut _reader, mut refusal, mut wants_records) = (None, None, false);
+    let session = Session::connect(&looper.local(), &options.name, |events| {
+        let theirs = peer.clone();
+        let serve = |local: &Local| Endpoint::serve(local, theirs, Events(events));
+        let thread = LooperThread::spawn("frameloop-link", serve);
+        _reader = Some(thread.map_err(|error| io::Error::other(error.to_string()))?);
+        let joined = join(&peer, &options.name, &mut wants_records);
+        joined.map_err(|error| io::Error::other(refusal.insert(error).to_string()))
+    });
+    let session = session.map_err(|error| refusal.unwrap_or(RemoteError::System(error)))?;
+    let outcome = session.run(&looper, |app| {
+        if wants_records {
+            send_records(app, peer.clone());
+        }
+        setup(app)
+    });
+    match peer.death() {
+        None | Some(Death::Closed(None) | Death::Farewell(None)) => {
+            outcome.map_err(RemoteError::App)
+        }
+        Some(death) => Err(failure(death)),
+    }
+}
+
+fn join(peer: &Peer, name: &str, wants_records: &mut bool) -> Result<Connection, RemoteError> {
+    let mut hello = Parcel::default();
+    hello.write(&name[..name.floor_char_boundary(MAX_NAME)]);
+    let mut reply = peer
+        .call(hello, ANSWER_TIMEOUT)
+        .map_err(|error| match error {
+            CallError::Dead(death) => failure(death),
+            CallError::TimedOut | CallError::OwnThread => RemoteError::TimedOut,
+        })?;
+    let mut reply = reply.reader();
+    let read = Welcome::take(&mut reply).and_then(|welcome| Ok((welcome, reply.read_fd()?)));
+    let (welcome, vsync) = read.map_err(|fault| failure(fault.into()))?;
+    *wants_records = welcome.wants_records;
+    Ok(Connection {
+        requests: Arc::new(Requests(peer.clone())),
+        vsync,
+        display: welcome.display,
+        shares_buffers: true,
+    })
+}
+
+fn failure(death: Death) -> RemoteError {
+    match death {
+        Death::Closed(None) | Death::Farewell(None) => RemoteError::Ended,
+        Death::Closed(Some(_)) | Death::Farewell(Some(_)) => {
+            RemoteError::Refused(death.to_string())
+        }
+        Death::Vanished => RemoteError::Lost,
+        Death::Version { ours, theirs } => RemoteError::Version { ours, theirs },
+    }
+}
+
+/// Records ride with the next transaction, so that they wake nobody in a running animation.
+fn send_records(app: &App, peer: Peer) {
+    let local = app.local().unbounded().asynchronous().labelled("records");
+    let is_due = Rc::new(Cell::new(false));
+    let (theirs, was_due) = (peer.clone(), Rc::clone(&is_due));
+    let flush = local.mailbox(move |(), _| {
+        was_due.set(false);
+        theirs.send(|_| {});
+    });
+    app.keep(app.choreographer().on_record(move |record| {
+        peer.append(|parcel| wire::put_record(record, parcel));
+        if !is_due.replace(true) {
+            let _ = flush.send_delayed(RECORD_DELAY, ());
+        }
+    }));
+}
+
+/// Puts the app's requests on the socket: a transaction to a packet, unless it is a large one.
+struct Requests(Peer);
+
+impl Requests {
+    /// Sends a buffer the first time that it is shown, and word of its end when that comes.
+    fn share(&self, id: u64, pixels: &Pixels) {
+        let forget = || {
+            let peer = self.0.clone();
+            move || peer.send(|parcel| Item::Forget(id).put(parcel))
+        };
+        if !pixels.set_on_free(forget) {
+            return;
+        }
+        self.0.append(|parcel| {
+            Item::Share(id, pixels.size()).put(parcel);
+            match pixels.fd().map(|fd| fd.try_clone_to_owned()) {
+                Some(Ok(fd)) => parcel.write_fd(fd),
+                Some(Err(error)) => parcel.spoil(format!("a buffer cannot be shared: {error}")),
+                None => parcel.spoil("a buffer was not made for sharing"),
+            }
+        });
+    }
+}
+
+impl Sink<Request> for Requests {
+    fn send(&self, request: Request) {
+        let item = match request {
+            Request::Change {
+                stream,
+                layer,
+                change: Change::Buffer { id, pixels },
+            } => {
+                self.share(id, &pixels);
+                Item::Show(stream, layer, id)
+            }
+            Request::Change {
+                stream,
+                layer,
+                change,
+            } => Item::Change(stream, layer, change),
+            Request::Commit {
+                stream,
+                timing,
+                frame,
+            } => Item::Commit(stream, timing, frame),
+            Request::Control(control) => Item::Control(control),
+            Request::Disconnect => return self.0.close(None),
+        };
+        match item {
+            Item::Commit(..) | Item::Control(_) => self.0.send(|parcel| item.put(parcel)),
+            _ => self.0.append(|parcel| item.put(parcel)),
+        }
+    }
+}
+
+/// Hands the compositor's events to the app, on the thread that reads them.
+struct Events(Arc<dyn Sink<Event>>);
+
+impl Service for Events {
+    fn message(&mut self, parcel: &mut Reader<'_>) -> Result<(), Fault> {
+        while !parcel.is_empty() {
+            self.0.send(Event::take(parcel)?);
+        }
+        Ok(())
+    }
+
+    /// The app only has to quit: `run` says why.
+    fn died(&mut self, _: &Death) {
+        self.0.send(Event::Closed(None));
+    }
+}

@@ -1,0 +1,115 @@
+//! What the fuzz targets run. It exists only in tests and under `--cfg fuzzing`.
+//!
+//! An input is a series of packets: for each, a byte that chooses its fds, a byte for its length,
+//! and its bytes. A refused packet does not end the series, so that one input tries many.
+
+use std::io;
+use std::os::fd::OwnedFd;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::buffers::Buffers;
+use super::wire::{Item, VERSION, Welcome, Wire};
+use super::{ServerOptions, intake};
+use crate::binder::{Incoming, Parcel, Reader, Unpacker};
+use crate::compositor::{Compositor, Event, HeadlessOptions, Request, Sink};
+use crate::input::{Button, PointerAction, PointerEvent};
+use crate::record::FrameRecord;
+use crate::sys::ipc;
+use crate::time::Simulation;
+
+/// Room for a few of the buffers that an input can share, which are of 4 by 4 pixels.
+const BUFFER_BYTES: u64 = 256;
+
+/// Reads an input as a compositor does, and as an app does. Returns how many messages were whole.
+pub fn packets(input: &[u8]) -> usize {
+    let mut buffers = Buffers::new(BUFFER_BYTES);
+    let mut whole = 0;
+    each_message(input, |parcel| {
+        whole += usize::from(intake::message(parcel, &mut buffers, &Nowhere, judge).is_ok());
+    });
+    assert!(buffers.clear(), "a buffer has leaked");
+    each_message(input, round_trip::<Item>);
+    each_message(input, round_trip::<Event>);
+    whole
+}
+
+/// Plays an input to a real compositor, with a frame and a click after each message.
+pub fn compositor(input: &[u8]) {
+    let simulation = Simulation::new();
+    let compositor = Compositor::headless(HeadlessOptions::new().size((24, 16))).unwrap();
+    let limits = ServerOptions::new().max_layers(8).limits();
+    let connection = compositor.connect("fuzz", limits, Arc::new(Nowhere));
+    let requests = connection.unwrap().requests;
+    let mut buffers = Buffers::new(BUFFER_BYTES);
+    each_message(input, |parcel| {
+        let _ = intake::message(parcel, &mut buffers, &*requests, |_| {});
+        simulation.advance(Duration::from_millis(20)).unwrap();
+        let click = PointerAction::Down(Button::Primary);
+        compositor.inject(PointerEvent::mouse(click, (2.0, 2.0)));
+    });
+    requests.send(Request::Disconnect);
+    simulation.run_until_idle().unwrap();
+    assert!(buffers.clear(), "the compositor has kept a buffer");
+    assert_eq!((compositor.stats().apps, compositor.stats().layers), (0, 0));
+    compositor.join().unwrap();
+}
+
+struct Nowhere;
+
+impl<M> Sink<M> for Nowhere {
+    fn send(&self, _: M) {}
+}
+
+fn each_message(mut input: &[u8], mut read: impl FnMut(&mut Reader<'_>)) {
+    let mut unpacker = Unpacker::new(VERSION);
+    while let [choice, len, rest @ ..] = input {
+        let (packet, rest) = rest.split_at(rest.len().min(usize::from(*len)));
+        input = rest;
+        unpacker.buffer[..packet.len()].copy_from_slice(packet);
+        unpacker.fds.clear();
+        let count = [0, 1, 2, 9][usize::from(choice & 3)];
+        (unpacker.fds).extend((0..count).map(|_| fd(choice >> 2 & 3, rest).unwrap()));
+        let len = packet.len() << if *choice == 0xFC { 8 } else { 0 };
+        match unpacker.unpack(len, *choice == 0xFF) {
+            Ok(Incoming::Message(mut parcel)) => read(&mut parcel),
+            Ok(Incoming::Call(_, mut parcel)) => _ = intake::name(&mut parcel),
+            Ok(Incoming::Reply(_, mut parcel)) => round_trip::<Welcome>(&mut parcel),
+            Ok(Incoming::Greeting) => {}
+            Err(death) => assert!(!death.to_string().contains(char::is_control)),
+        }
+    }
+}
+
+fn fd(kind: u8, rest: &[u8]) -> io::Result<OwnedFd> {
+    match kind {
+        0 => ipc::seal(&[0xC0; 64]),
+        // For a bulk parcel.
+        1 => ipc::seal(rest),
+        2 => ipc::seal(&[]),
+        _ => Ok(io::pipe()?.0.into()),
+    }
+}
+
+/// Whatever can be read must survive being written and read again.
+fn round_trip<T: Wire>(parcel: &mut Reader<'_>) {
+    while let Ok(value) = T::take(parcel) {
+        let (mut first, mut second) = (Parcel::default(), Parcel::default());
+        value.put(&mut first);
+        let mut reader = first.reader();
+        T::take(&mut reader).unwrap().put(&mut second);
+        reader.finish().unwrap();
+        assert_eq!(first.bytes(), second.bytes());
+    }
+}
+
+/// A server's listener will do this with an app's records.
+fn judge(_record: &FrameRecord) {
+    #[cfg(feature = "jank")]
+    {
+        let mut analysis = crate::jank::Analysis::new(crate::jank::Run::new("fuzz"));
+        analysis.add(_record);
+        analysis.add(_record);
+        analysis.report();
+    }
+}

@@ -1,0 +1,60 @@
+//! Turns an app's messages back into the requests that the compositor takes from any app.
+
+use super::allowance::item_points;
+use super::buffers::Buffers;
+use super::wire::{Item, MAX_ITEMS, MAX_NAME, Wire};
+use crate::binder::{Fault, Reader};
+use crate::compositor::{Change, Request, Sink};
+use crate::record::FrameRecord;
+
+/// Reads the call with which an app joins.
+pub(super) fn name<'a>(parcel: &mut Reader<'a>) -> Result<&'a str, Fault> {
+    let name: &str = parcel.read()?;
+    parcel.finish()?;
+    match name.len() {
+        ..=MAX_NAME => Ok(name),
+        len => Err(format!("an app's name has {len} bytes, and the limit is {MAX_NAME}").into()),
+    }
+}
+
+/// Reads a message, and returns the points that its items cost.
+pub(super) fn message(
+    parcel: &mut Reader<'_>,
+    buffers: &mut Buffers,
+    requests: &dyn Sink<Request>,
+    on_record: impl Fn(&FrameRecord),
+) -> Result<u32, Fault> {
+    let change = |stream, layer, change| {
+        requests.send(Request::Change {
+            stream,
+            layer,
+            change,
+        });
+    };
+    let (mut items, mut points) = (0, 0);
+    while !parcel.is_empty() {
+        items += 1;
+        if items > MAX_ITEMS {
+            return Err(format!("a message has more than {MAX_ITEMS} items").into());
+        }
+        let item = Item::take(parcel)?;
+        points += item_points(&item);
+        match item {
+            Item::Change(stream, layer, what) => change(stream, layer, what),
+            Item::Show(stream, layer, id) => {
+                let pixels = buffers.get(id)?;
+                change(stream, layer, Change::Buffer { id, pixels });
+            }
+            Item::Commit(stream, timing, frame) => requests.send(Request::Commit {
+                stream,
+                timing,
+                frame,
+            }),
+            Item::Control(control) => requests.send(Request::Control(control)),
+            Item::Share(id, size) => buffers.share(id, size, parcel.read_fd()?)?,
+            Item::Forget(id) => buffers.forget(id)?,
+            Item::Record(record) => on_record(&record),
+        }
+    }
+    Ok(points)
+}
