@@ -2,7 +2,7 @@
 
 use frameloop::geometry::{MAX_SIDE, Size};
 
-use crate::{demo, measure};
+use crate::{demo, measure, processes};
 
 /// An Android-style frame pipeline for Linux that names the line of code behind a late frame.
 #[derive(Debug, clap::Parser)]
@@ -18,6 +18,12 @@ pub struct Cli {
 pub enum Command {
     /// Show four apps in one window (the default)
     Demo(demo::Args),
+    #[command(hide = true)]
+    DemoChild(processes::children::ChildArgs),
+    /// Open a window that apps in other processes can join
+    Serve(processes::serve::Args),
+    /// Show a scene in the window of `serve`
+    App(processes::app::Args),
     /// Measure a scene with no window
     Bench(measure::bench::Args),
     /// Report on a recording

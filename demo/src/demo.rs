@@ -1,5 +1,6 @@
-//! The `demo` command: four apps, each on its own looper thread, in one window.
+//! The `demo` command: four apps, each on its own looper thread or in its own process, in one window.
 
+use std::cell::OnceCell;
 use std::process::ExitCode;
 use std::time::Duration;
 
@@ -8,12 +9,16 @@ use frameloop::compositor::{CompositorError, CompositorHandle};
 use frameloop::vsync::Pacing;
 
 use crate::host::{Host, HostArgs, Records};
+use crate::processes::children::Children;
 use crate::scenes;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
     #[command(flatten)]
     host: HostArgs,
+    /// Run each app as a child process
+    #[arg(long)]
+    processes: bool,
 }
 
 pub fn run(args: &Args) -> Result<ExitCode> {
@@ -21,6 +26,13 @@ pub fn run(args: &Args) -> Result<ExitCode> {
         title: "frameloop demo",
         headless_for: Some(Duration::from_secs(3)),
     };
+    if args.processes {
+        let failure = OnceCell::new();
+        let code = host.run(&args.host, |compositor, records| {
+            Children::start(compositor, records, args.host.pacing, &failure)
+        })?;
+        return failure.into_inner().map_or(Ok(code), Err);
+    }
     host.run(&args.host, |compositor, records| {
         start_threads(compositor, records, args.host.pacing)
     })

@@ -5,6 +5,7 @@ mod demo;
 mod host;
 mod logger;
 mod measure;
+mod processes;
 mod scenes;
 
 use std::process::ExitCode;
@@ -18,6 +19,9 @@ fn main() -> ExitCode {
     logger::install();
     let outcome = match cli.command.unwrap_or(Command::Demo(cli.demo)) {
         Command::Demo(args) => demo::run(&args),
+        Command::DemoChild(args) => processes::children::run_child(&args),
+        Command::Serve(args) => processes::serve::run(&args),
+        Command::App(args) => processes::app::run(&args),
         Command::Bench(args) => measure::bench::run(&args),
         Command::Report(args) => measure::report::run(&args),
         Command::Compare(args) => measure::compare::run(&args),
