@@ -128,9 +128,11 @@ impl Suspects {
         let (excess, blame, own) = worst;
         let to_explain = overrun.as_secs_f64() + seconds(unasked);
         let starved = frame.buffer_wait.as_secs_f64();
-        // Neither is the code's doing, so either is blamed if the frame was in time without it,
-        // unless it is only the last straw.
-        let explains = |time: f64| time > excess * 2.0 || time >= to_explain && time * 4.0 > excess;
+        // Neither is the code's doing. Either is blamed if the frame was in time without it, unless
+        // it is only the last straw, or if it dwarfs code that did nothing much wrong.
+        let mild = blame.cause == Cause::Unknown || excess < frame.period.as_secs_f64() / 2.0;
+        let explains =
+            |time: f64| time >= to_explain && time * 4.0 > excess || mild && time > excess * 2.0;
         if starved > preempted && (explains(starved) || starved > excess) {
             (Blame::new(Cause::Buffer, frame.buffer_wait), false)
         } else if preempted > 0.0 && explains(preempted) {
@@ -166,9 +168,11 @@ pub(super) fn downstream(frame: &FrameRecord, presented: Timestamp, by_app: u32)
     };
     let start = (frame.deadline + allowed).min(frame.latched.unwrap_or(Timestamp::MAX));
     let took = composed - start;
-    if composed <= vsync && took <= vsync - (frame.deadline + allowed) {
+    let budget = frame.expected_present - frame.deadline;
+    let own = took.saturating_sub(frame.compositor_preempted);
+    if composed <= vsync && took <= budget {
         Blame::new(Cause::Display, presented - composed)
-    } else if frame.compositor_preempted >= (took / 2).max(Duration::from_nanos(1)) {
+    } else if own < took && (own <= budget || own < took.min(frame.period) / 2) {
         Blame::new(Cause::Preempted, frame.compositor_preempted)
     } else {
         let mut blame = Blame::new(Cause::Compositor, took);

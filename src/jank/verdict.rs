@@ -162,7 +162,7 @@ impl fmt::Display for Blame {
             Cause::Gpu => write!(f, "the GPU took {time}"),
             Cause::Display => write!(f, "the display held it for {time}"),
             Cause::Stuffing => write!(f, "a full queue added {time} of latency"),
-            Cause::Preempted => write!(f, "its thread or the compositor's had no CPU for {time}"),
+            Cause::Preempted => write!(f, "a thread had no CPU for {time}"),
             Cause::Unknown => write!(f, "nothing recorded accounts for {time}"),
         }
     }

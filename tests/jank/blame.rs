@@ -115,6 +115,13 @@ fn a_blocked_callback_is_to_blame_and_a_preempted_one_is_not() {
 }
 
 #[test]
+fn a_noisy_machine_does_not_excuse_what_is_too_slow_anyway() {
+    let mut animation = steady();
+    animation.run(CallbackKind::Message, 88, 200.0).preempted = ms(160.0);
+    assert_eq!(blame(animation.frames(5, 2.0)).cause, Cause::Message);
+}
+
+#[test]
 fn a_late_wake_up_is_preempted_only_if_the_scheduler_says_so() {
     let mut frame = bare(0);
     (frame.woke, frame.ended) = (at(25.0), at(26.0));
@@ -165,6 +172,7 @@ fn a_frame_that_was_in_time_blames_what_came_after_it() {
     assert_eq!(with(0.0, 19.0, 0.0), Cause::Compositor);
     assert_eq!(with(20.0, 1.0, 0.0), Cause::Compositor);
     assert_eq!(with(0.0, 19.0, 18.0), Cause::Preempted);
+    assert_eq!(with(0.0, 19.0, 11.0), Cause::Compositor);
     assert_eq!(with(0.0, 1.0, 0.0), Cause::Display);
 }
 
