@@ -101,11 +101,7 @@ impl EventThread {
         match message {
             ToEvents::Connect { events, .. } if self.quit => events.send(Event::Closed(None)),
             _ if self.quit => {}
-            ToEvents::Start => {
-                self.shared
-                    .tell_compositor(ToCompositor::Display(self.display));
-                self.control.attach(self.shared.feed());
-            }
+            ToEvents::Start => self.control.attach(self.shared.feed()),
             ToEvents::Connect {
                 id,
                 name,

@@ -8,7 +8,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::compositor_thread::CompositorThread;
+use super::compositor_thread::{CompositorThread, ToCompositor};
 use super::display::{Display, DisplayControl, DisplayMode};
 use super::event_thread::{EventThread, ToEvents};
 use super::headless::{Headless, NoControl};
@@ -76,6 +76,9 @@ impl Compositor {
         });
         let compositor = compositor.map_err(CompositorError::system)?;
 
+        // From this thread, so that it comes before any screenshot that the caller takes.
+        let display = shared.status.lock().display;
+        shared.tell_compositor(ToCompositor::Display(display));
         shared.tell_events(ToEvents::Start);
         let thread = compositor.state_handler();
         Ok(Self {
