@@ -88,7 +88,7 @@ impl Place {
         }
     }
 
-    fn check_name(&self) -> Result<(), NameError> {
+    pub(crate) fn check_name(&self) -> Result<(), NameError> {
         let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte);
         let is_valid = (1..=MAX_NAME).contains(&self.name.len()) && self.name.bytes().all(is_plain);
         is_valid.then_some(()).ok_or(NameError::Invalid)

@@ -40,6 +40,14 @@ impl Address {
         self.0.socket()
     }
 
+    /// Finds a bad name before anything is started.
+    ///
+    /// # Errors
+    /// [`RemoteError::Name`], which using the address would give too.
+    pub fn check(&self) -> Result<(), RemoteError> {
+        self.0.check_name().map_err(|error| self.error(error))
+    }
+
     pub(super) fn error(&self, error: NameError) -> RemoteError {
         match error {
             NameError::Invalid => RemoteError::Name(self.0.name.clone()),

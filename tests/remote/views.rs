@@ -15,6 +15,7 @@ use frameloop::remote::{RemoteError, ServerOptions};
 use frameloop::surface::Canvas;
 use frameloop::time::Clock;
 use frameloop::view::{App, LayerError, LayerOptions, View, ViewContext};
+use frameloop::vsync::Pacing;
 
 use crate::rig::{Log, PERIOD, RED, Rig, log_records, pulse};
 
@@ -132,7 +133,8 @@ fn a_late_frame_is_blamed_on_its_line_in_the_app_and_in_the_server() {
 fn a_stuck_app_says_what_it_is_running_and_its_surface_goes_on() {
     let reports = Log::default();
     let log = reports.clone();
-    let options = CompositorOptions::new().input_timeout(PERIOD * 10);
+    let options = CompositorOptions::new().pacing(Pacing::Fixed);
+    let options = options.input_timeout(PERIOD * 10);
     let options = options.on_unresponsive(move |report| log.lock().unwrap().push(report.clone()));
     let rig = Rig::with(ServerOptions::new(), options);
     let app = rig.join(|app| {

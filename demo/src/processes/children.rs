@@ -17,7 +17,9 @@ use crate::host::Records;
 use crate::scenes::{self, Link, Scene};
 
 /// How long the children get to end by themselves.
-const GRACE: Duration = Duration::from_secs(1);
+const GRACE: Duration = Duration::from_secs(3);
+/// Waits for a child to end without reaping it, so that its pid cannot become another's.
+const PEEK: WaitIdOptions = WaitIdOptions::EXITED.union(WaitIdOptions::NOWAIT);
 
 fn address(parent: u32) -> Address {
     Address::new(format!("demo-{parent}"))
@@ -28,7 +30,7 @@ fn address(parent: u32) -> Address {
 pub struct Children<'a> {
     children: Vec<(Scene, Child)>,
     compositor: CompositorHandle,
-    /// Ends when every child has, and reaps none, so that their pids stay theirs.
+    /// Quits the compositor, and ends, when every child has ended.
     watcher: Option<JoinHandle<()>>,
     failure: &'a OnceCell<anyhow::Error>,
     _server: Server,
@@ -61,9 +63,8 @@ impl<'a> Children<'a> {
         let pids = Vec::from_iter(started.children.iter().map(|(_, c)| Pid::from_child(c)));
         let compositor = compositor.clone();
         let watch = move || {
-            let options = WaitIdOptions::EXITED | WaitIdOptions::NOWAIT;
             for pid in pids {
-                let _ = retry_on_intr(|| os::waitid(WaitId::Pid(pid), options));
+                let _ = retry_on_intr(|| os::waitid(WaitId::Pid(pid), PEEK));
             }
             compositor.quit();
         };
@@ -95,12 +96,17 @@ impl Drop for Children<'_> {
             thread::sleep(Duration::from_millis(2));
         }
         for (scene, child) in &mut self.children {
-            let _ = os::kill_process_group(Pid::from_child(child), Signal::KILL);
-            if let Ok(status) = child.wait()
-                && !status.success()
-            {
-                let name = scene.name();
-                let _ = (self.failure).set(anyhow!("app {name:?} ended with {status}"));
+            let (name, pid) = (scene.name(), Pid::from_child(child));
+            let ended = os::waitid(WaitId::Pid(pid), PEEK | WaitIdOptions::NOHANG);
+            let _ = os::kill_process_group(pid, Signal::KILL);
+            match (ended, child.wait()) {
+                (Ok(None), _) => {
+                    log::warn!("app {name:?} did not end in {GRACE:?}, and was killed")
+                }
+                (_, Ok(status)) if !status.success() => {
+                    let _ = (self.failure).set(anyhow!("app {name:?} ended with {status}"));
+                }
+                _ => {}
             }
         }
     }

@@ -23,6 +23,7 @@ pub fn run(args: &Args) -> Result<ExitCode> {
         headless_for: None,
     };
     let address = args.address.address();
+    address.check()?;
     host.run(&args.host, |compositor, records| {
         let records = records.clone();
         // Two apps may have one name, and their frames must not be judged as one's.
