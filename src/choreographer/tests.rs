@@ -110,7 +110,7 @@ fn a_server_that_was_stopped_with_its_app_gets_time_to_answer() {
     rig.simulation.clock().work(Duration::from_secs(5));
     assert_eq!(rig.count_frames(1), 0);
     let _client = rig.server.add_client(server_end).unwrap();
-    assert_eq!(rig.count_frames(10), 1);
+    assert_eq!(rig.count_frames(9), 1);
 }
 
 #[test]

@@ -1,9 +1,11 @@
 //! How much time to allow for a stage of a frame, judged from how long it has been taking.
 
+use std::collections::VecDeque;
 use std::time::Duration;
 
 const WINDOW: usize = 120;
-/// With fewer samples than this, the stage gets all the time that it may have.
+/// With fewer samples than this, the stage gets all the time that it may have. The first this many
+/// are forgotten as soon as they can be, since start-up says little of what follows.
 const WARM_UP: usize = 4;
 /// The estimate falls from its limit to nothing in no fewer frames than this.
 const FALL_FRAMES: u32 = 16;
@@ -13,7 +15,7 @@ const RARE: usize = 10;
 /// The recent durations of one stage.
 #[derive(Debug)]
 pub(super) struct Lead {
-    samples: [Duration; WINDOW],
+    samples: VecDeque<Duration>,
     added: usize,
     typical: Duration,
     estimate: Duration,
@@ -22,7 +24,7 @@ pub(super) struct Lead {
 impl Default for Lead {
     fn default() -> Self {
         Self {
-            samples: [Duration::ZERO; WINDOW],
+            samples: VecDeque::with_capacity(WINDOW),
             added: 0,
             typical: Duration::ZERO,
             estimate: Duration::MAX,
@@ -33,10 +35,13 @@ impl Default for Lead {
 impl Lead {
     /// The stage took `work`, from when it was due. It can never be given more than `limit`.
     pub(super) fn add(&mut self, work: Duration, limit: Duration) {
-        self.samples[self.added % WINDOW] = work.min(limit * 2);
-        self.added += 1;
-        let mut sorted = self.samples;
-        let sorted = &mut sorted[..self.added.min(WINDOW)];
+        if self.samples.len() == WINDOW || (WARM_UP..2 * WARM_UP).contains(&self.added) {
+            self.samples.pop_front();
+        }
+        self.samples.push_back(work.min(limit * 2));
+        self.added = self.added.saturating_add(1);
+        let sorted = &mut [Duration::ZERO; WINDOW][..self.samples.len()];
+        sorted.copy_from_slice(self.samples.make_contiguous());
         sorted.sort_unstable();
         self.typical = sorted[(sorted.len() - 1) / 2];
         if sorted.len() < WARM_UP {
@@ -84,6 +89,13 @@ mod tests {
         let mut lead = Lead::default();
         assert_eq!(after(&mut lead, 3, 2), 16);
         assert_eq!(after(&mut lead, 1, 2), 15);
+        assert_eq!(after(&mut lead, 20, 2), 2);
+    }
+
+    #[test]
+    fn a_slow_start_is_soon_forgotten() {
+        let mut lead = Lead::default();
+        after(&mut lead, 4, 14);
         assert_eq!(after(&mut lead, 20, 2), 2);
     }
 

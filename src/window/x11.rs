@@ -24,7 +24,7 @@ use x11rb::rust_connection::RustConnection;
 use super::probe::{Probe, Report};
 use super::rate::RateMeter;
 use crate::looper::{Interest, Local, Repeat, Watch};
-use crate::time::{Clock, Timestamp};
+use crate::time::{Clock, Timestamp, Wait};
 use crate::vsync::VsyncSource;
 
 /// Timestamps are asked for during this many vsyncs after a frame.
@@ -33,6 +33,8 @@ const LINGER: u32 = 3;
 const MAX_PENDING: usize = 16;
 /// A timestamp this far from our clock is another machine's.
 const MAX_SKEW: Duration = Duration::from_secs(1);
+/// How long to wait at the start for a timestamp.
+const FIRST_VSYNC: Duration = Duration::from_millis(40);
 /// Marks our requests, as the window's owner may make its own.
 const SERIAL: u32 = u32::from_be_bytes(*b"floo");
 
@@ -136,8 +138,17 @@ impl Probe for X11Probe {
 
     fn watch(self: Arc<Self>, local: &Local, sink: Box<dyn Fn(Report)>) -> io::Result<Watch> {
         let socket = self.connection.stream().as_fd().try_clone_to_owned()?;
-        // Events that came with earlier replies no longer make the socket readable.
-        self.read(&sink).map_err(io::Error::other)?;
+        // Frames that are planned before the phase is known would have to shift to it.
+        self.after_present(0);
+        let deadline = local.clock().now() + FIRST_VSYNC;
+        loop {
+            // Events that came with earlier replies no longer make the socket readable.
+            self.read(&sink).map_err(io::Error::other)?;
+            let awaited = self.has_present && self.chain.lock().last.is_none();
+            if !awaited || local.clock().wait_readable(socket.as_fd(), deadline) != Wait::Woken {
+                break;
+            }
+        }
         local.watch(socket, Interest::Read, move |_, _| match self.read(&sink) {
             Ok(()) => Repeat::Again,
             Err(_) => {
