@@ -4,11 +4,11 @@ use std::collections::VecDeque;
 
 use frameloop::geometry::Rect;
 use frameloop::surface::Canvas;
-use frameloop::tiny_skia_0_12::{FillRule, PathBuilder, Stroke};
+use frameloop::tiny_skia_0_12::{LineJoin, PathBuilder, Stroke, Transform};
 use frameloop::view::{View, ViewContext};
 
 use super::layout::Layout;
-use super::pen::{Pen, gradient};
+use super::pen::Pen;
 use super::text::Style;
 use super::theme;
 
@@ -32,20 +32,12 @@ impl Chart {
         cx.invalidate();
     }
 
-    /// A smooth line through the readings, from edge to edge.
-    fn curve(&self, width: f32, height: f32) -> PathBuilder {
-        let step = width / (self.readings.len().max(2) - 1) as f32;
-        let level = |cpu: f32| height - 10.0 - cpu * (height - CAPTION - 10.0);
-        let mut path = PathBuilder::new();
-        let mut last = level(self.readings[0]);
-        path.move_to(-4.0, last);
-        for (index, &cpu) in self.readings.iter().enumerate().skip(1) {
-            let (x, y) = (index as f32 * step, level(cpu));
-            path.cubic_to(x - step / 2.0, last, x - step / 2.0, y, x, y);
-            last = y;
-        }
-        path.line_to(width + 4.0, last);
-        path
+    /// The height of a smooth line through the readings, from 0 to 1, at `along` from 0 to 1.
+    fn level(&self, along: f32) -> f32 {
+        let last = self.readings.len() - 1;
+        let at = along.clamp(0.0, 1.0) * last as f32;
+        let [before, after] = [at as usize, last.min(at as usize + 1)].map(|i| self.readings[i]);
+        before + (after - before) * at.fract().powi(2) * (3.0 - 2.0 * at.fract())
     }
 }
 
@@ -71,7 +63,7 @@ impl View for Chart {
             canvas,
             layout: self.layout,
         };
-        let ((width, height), transform) = (pen.size(), pen.transform());
+        let (width, height) = pen.size();
         let figure = format!("{:.0}%", latest * 100.0);
         pen.text_before(
             (width - 40.0, 40.0),
@@ -85,21 +77,41 @@ impl View for Chart {
             caption,
         );
 
-        let line = self.curve(width, height);
-        let mut area = line.clone();
-        area.line_to(width + 4.0, height);
-        area.line_to(-4.0, height);
-        if let Some((line, area)) = line.finish().zip(area.finish()) {
-            let sky = |y, alpha| ((0.0, y), theme::SKY.with_alpha(alpha));
-            let fade = gradient(sky(area.bounds().top(), 70), sky(height, 6));
+        let size = pen.canvas.size();
+        let (floor, span) = (height - 10.0, height - CAPTION - 10.0);
+        let curve: Vec<_> = (0..=size.width)
+            .map(|x| (floor - self.level(x as f32 / size.width as f32) * span) * self.layout.unit)
+            .collect();
+
+        // Row by row through a mask: a gradient this large would make the frame late.
+        let (peak, bottom) = (
+            curve.iter().copied().fold(f32::MAX, f32::min),
+            size.height as f32,
+        );
+        let mut mask = Vec::new();
+        for y in peak as i32..size.height as i32 {
+            mask.clear();
+            mask.extend(curve.iter().map(|&top| u8::from(y as f32 > top) * 255));
+            let alpha = 8.0 + 64.0 * (bottom - y as f32) / (bottom - peak);
+            let row = Rect::new(0, y, size.width, 1);
             pen.canvas
-                .fill_path(&area, &fade, FillRule::Winding, transform);
+                .fill_mask(row, &mask, theme::SKY.with_alpha(alpha as u8));
+        }
+
+        let mut line = PathBuilder::new();
+        line.move_to(-2.0, curve[0]);
+        for (x, &y) in curve.iter().enumerate().step_by(3) {
+            line.line_to(x as f32, y);
+        }
+        line.line_to(size.width as f32 + 2.0, curve[size.width as usize]);
+        if let Some(line) = line.finish() {
             let stroke = Stroke {
-                width: 2.0,
+                width: 2.0 * self.layout.unit,
+                line_join: LineJoin::Bevel,
                 ..Stroke::default()
             };
             pen.canvas
-                .stroke_path(&line, &theme::SKY.into(), &stroke, transform);
+                .stroke_path(&line, &theme::SKY.into(), &stroke, Transform::identity());
         }
     }
 }

@@ -71,9 +71,11 @@ impl Graph {
         let [on_time, late] = [color, theme::CORAL].map(|color| (color, theme::faint(color)));
         pen.canvas.clipped(rect, |canvas| {
             canvas.clear(theme::PANEL);
+            // Gaps are rounded one by one, so that a small error in the period does not add up.
+            let (mut right, mut later) = (rect.right(), now - period * LAG);
             for bar in &self.bars {
-                let behind = periods(now - period * LAG - bar.presented).round().min(1e6) as i32;
-                let right = rect.right() - behind * pitch;
+                right -= periods(later - bar.presented).round().min(1e6) as i32 * pitch;
+                later = later.min(bar.presented);
                 if right <= rect.left() {
                     break;
                 }

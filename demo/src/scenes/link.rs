@@ -41,6 +41,7 @@ pub struct Sample {
     /// Monotonic nanoseconds.
     pub presented: u64,
     pub frame_time: Duration,
+    /// From when it should have begun, so that waiting behind messages counts.
     pub latency: Duration,
     /// If it was late, how many vsyncs it missed and why.
     pub late: Option<(u32, String)>,
@@ -59,7 +60,7 @@ pub fn sampler(scene: Scene, mut report: impl FnMut(Sample)) -> impl FnMut(&Fram
             scene,
             presented: verdict.presented.as_nanos(),
             frame_time: record.frame_time(),
-            latency: verdict.presented - record.woke,
+            latency: verdict.presented - record.due.min(record.woke),
             late: blame.map(|blame| (verdict.missed_vsyncs, blame.to_string())),
         });
     }

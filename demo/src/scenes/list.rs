@@ -1,11 +1,13 @@
 //! A long list of colours, on the thread that the keys make trouble for.
 
+use std::collections::HashMap;
 use std::fmt::Write;
 use std::time::Duration;
 
 use frameloop::geometry::Color;
 use frameloop::input::{Button, InputEvent, PointerAction};
 use frameloop::surface::Canvas;
+use frameloop::tiny_skia_0_12::{FillRule, PathBuilder, Pixmap, PixmapPaint, Transform};
 use frameloop::view::{App, LayerOptions, View, ViewContext};
 use frameloop::vsync::Frame;
 
@@ -20,11 +22,13 @@ use super::theme::{self, hsl};
 const ROWS: usize = 10_000;
 const ROW_HEIGHT: f32 = 64.0;
 const HEADER_HEIGHT: f32 = 68.0;
+const SWATCH: f32 = 40.0;
+const MAX_SWATCHES: usize = 128;
 
 const STALL: Duration = Duration::from_millis(400);
 /// A flood keeps this many messages queued, which together take `FLOOD_SHARE` of a period.
 const FLOOD_MESSAGES: u32 = 200;
-const FLOOD_SHARE: f32 = 0.7;
+const FLOOD_SHARE: f32 = 0.75;
 
 const HUES: [&str; 18] = [
     "poppy", "copper", "amber", "citron", "lime", "fern", "clover", "jade", "mint", "lagoon",
@@ -65,7 +69,24 @@ struct List {
     /// The flood's messages that are queued, and those that have run.
     queued: u32,
     served: u64,
+    /// By row and size in pixels. Shading them in every frame was the main cost of the list.
+    swatches: HashMap<(usize, u32), Option<Pixmap>>,
     label: String,
+}
+
+fn swatch(hue: f32, side: u32) -> Option<Pixmap> {
+    let (mut image, radius) = (Pixmap::new(side, side)?, side as f32 / 2.0);
+    let light = ((0.2 * radius, 0.1 * radius), hsl(hue - 18.0, 0.9, 0.72));
+    let dark = ((1.8 * radius, 1.9 * radius), hsl(hue + 18.0, 0.78, 0.52));
+    let disc = PathBuilder::from_circle(radius, radius, radius)?;
+    image.fill_path(
+        &disc,
+        &gradient(light, dark),
+        FillRule::Winding,
+        Transform::identity(),
+        None,
+    );
+    Some(image)
 }
 
 impl List {
@@ -107,9 +128,22 @@ impl List {
         let (width, _) = pen.size();
         let hue = (index as f32 * 17.0 + 165.0) % 360.0;
         let color = hsl(hue, 0.82, 0.62);
-        let light = ((28.0, top + 14.0), hsl(hue - 18.0, 0.9, 0.72));
-        let dark = ((60.0, top + 50.0), hsl(hue + 18.0, 0.78, 0.52));
-        pen.disc((44.0, top + 32.0), 20.0, &gradient(light, dark));
+        let at = pen.layout.rect([24.0, top + 12.0, SWATCH, SWATCH]);
+        if self.swatches.len() > MAX_SWATCHES {
+            self.swatches.clear();
+        }
+        let image = self
+            .swatches
+            .entry((index, at.width()))
+            .or_insert_with(|| swatch(hue, at.width()));
+        if let Some(image) = image {
+            pen.canvas.draw_pixmap(
+                at.origin(),
+                image.as_ref(),
+                &PixmapPaint::default(),
+                Transform::identity(),
+            );
+        }
 
         let (mood, name) = (
             MOODS[index * 5 % MOODS.len()],

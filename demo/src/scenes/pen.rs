@@ -29,11 +29,6 @@ impl Pen<'_, '_> {
         self.canvas.dirty().intersects(self.layout.rect(area))
     }
 
-    /// From units to pixels.
-    pub fn transform(&self) -> Transform {
-        Transform::from_scale(self.layout.unit, self.layout.unit)
-    }
-
     pub fn rect(&mut self, area: [f32; 4], color: Color) {
         self.canvas.fill_rect(self.layout.rect(area), color);
     }
@@ -67,8 +62,9 @@ impl Pen<'_, '_> {
     }
 
     pub fn disc(&mut self, (x, y): (f32, f32), radius: f32, paint: &Paint) {
+        let scale = Transform::from_scale(self.layout.unit, self.layout.unit);
         if let Some(path) = PathBuilder::from_circle(x, y, radius) {
-            (self.canvas).fill_path(&path, paint, FillRule::Winding, self.transform());
+            (self.canvas).fill_path(&path, paint, FillRule::Winding, scale);
         }
     }
 

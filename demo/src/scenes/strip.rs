@@ -114,7 +114,7 @@ impl Strip {
         };
         for (x, figure, unit, color, caption) in [
             (24.0, fps, "fps", theme::MINT, self.lanes[0].0.name()),
-            (146.0, latency, "ms", theme::TEXT, "wake to present"),
+            (146.0, latency, "ms", theme::TEXT, "latency"),
             (
                 296.0,
                 self.late_frames.to_string(),
@@ -190,8 +190,8 @@ impl View for Strip {
             return;
         }
         self.now = frame.present_time();
-        // The model's period wavers by nanoseconds, which the label does not show.
-        if self.period.abs_diff(frame.period()) > Duration::from_micros(50) {
+        // The model's period wavers a little, and the label should not.
+        if self.period.abs_diff(frame.period()) > frame.period() / 50 {
             self.period = frame.period();
             cx.invalidate();
         }
