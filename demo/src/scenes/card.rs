@@ -17,7 +17,7 @@ use super::text::Style;
 use super::theme::{self, hsl};
 
 const SIZE: [f32; 2] = [400.0, 236.0];
-const HOME: [f32; 2] = [352.0, 222.0];
+const HOME: [f32; 2] = [378.0, 222.0];
 /// The only part that is repainted from frame to frame.
 const WAVE: [f32; 4] = [23.0, 80.0, 354.0, 140.0];
 const PENDULUMS: u8 = 24;
