@@ -21,7 +21,7 @@ use crate::sys::memory::Words;
 #[cfg(target_arch = "x86_64")]
 type Baseline = x86::Sse2;
 #[cfg(not(target_arch = "x86_64"))]
-type Baseline = portable::Bytes;
+type Baseline = portable::Portable<4>;
 
 /// In words.
 const CACHE_LINE: usize = 16;
@@ -119,7 +119,7 @@ unsafe fn blend<L: Lanes>(sources: &[Source<'_>], out: &mut [u32], order: Order)
     unsafe {
         if len < L::LEN {
             for at in 0..len {
-                group::<u32, 1>(sources, out, at, order);
+                group::<portable::Portable<1>, 1>(sources, out, at, order);
             }
             return;
         }

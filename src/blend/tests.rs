@@ -1,11 +1,11 @@
-use super::portable::over;
+use super::portable::{Portable, over};
 use super::*;
 
 /// The scalar kernel, and then each other one that this CPU can run.
 fn kernels() -> Vec<(&'static str, Kernel)> {
     vec![
-        ("scalar", Kernel(blend::<u32>)),
-        ("portable", Kernel(blend::<portable::Bytes>)),
+        ("scalar", Kernel(blend::<Portable<1>>)),
+        ("portable", Kernel(blend::<Portable<4>>)),
         #[cfg(target_arch = "x86_64")]
         ("sse2", Kernel(blend::<x86::Sse2>)),
         ("chosen", Kernel::default()),
@@ -94,8 +94,7 @@ fn drawing_in_place_gives_the_scalar_bytes() {
             });
         }
         let mask = [0, 1, 2, 3].map(|i| coverage[i]);
-        // SAFETY: `Bytes` is four words.
-        let portable: [u32; 4] = unsafe { std::mem::transmute(portable::Bytes::masked(top, mask)) };
+        let portable = Portable::masked(top, mask).0;
         assert_eq!(portable, mask.map(|covered| fade(top, covered)));
     }
 }
