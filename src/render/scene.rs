@@ -1,6 +1,6 @@
 //! The scene: changes go in, and only what they touch is repainted.
 
-use std::mem;
+use std::{fmt, mem};
 
 use super::damage::Tracker;
 use super::paint::{Layers, Painter};
@@ -13,7 +13,7 @@ use crate::geometry::{DamageHistory, Region, Size};
 ///
 /// Changes show at the next [`Scene::compose`], all together. That repaints only the pixels that
 /// may have changed, and reads only the layers that can be seen in them.
-#[derive(Debug, Default)]
+#[derive(Default)]
 pub struct Scene {
     size: Size,
     tree: Tree,
@@ -200,5 +200,14 @@ impl Scene {
             placements: &self.tracker.placements,
         };
         (self.painter).paint(layers, &self.repainted, target, self.size);
+    }
+}
+
+impl fmt::Debug for Scene {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Scene")
+            .field("size", &self.size)
+            .field("layers", &self.tree.nodes.len())
+            .finish_non_exhaustive()
     }
 }

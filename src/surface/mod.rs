@@ -28,6 +28,7 @@ mod canvas;
 #[cfg(feature = "tiny-skia-0_12")]
 mod skia;
 
+use std::fmt;
 use std::ops::Range;
 use std::time::Duration;
 
@@ -41,7 +42,6 @@ use crate::geometry::{DamageHistory, Rect, Region, Size};
 /// Draws frames into a queue, each as a change to the one before.
 ///
 /// It can be sent to any thread, with or without a looper.
-#[derive(Debug)]
 pub struct Surface {
     producer: Producer,
     /// The frame that the next one is a change to.
@@ -150,6 +150,12 @@ impl Surface {
         let (frame, pixels) = buffer.queue_and_keep()?;
         self.last = Some(pixels);
         Ok(frame)
+    }
+}
+
+impl fmt::Debug for Surface {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Surface").field(&self.producer).finish()
     }
 }
 
