@@ -5,7 +5,7 @@ use std::fmt::{self, Display, Formatter};
 use std::io::{self, Write};
 
 use super::distribution::Distribution;
-use super::text::{Ms, millis};
+use super::text::{Ms, Plain, millis};
 use super::{Cause, ClockKind, Culprit, Report, json};
 
 /// A simulated run repeats exactly, so only this share of a figure is put down to rounding.
@@ -193,10 +193,8 @@ fn caveats(old: &Report, new: &Report) -> Vec<String> {
         ));
     }
     if old.run.title != new.run.title {
-        caveats.push(format!(
-            "the titles differ: {:?}, then {:?}",
-            old.run.title, new.run.title
-        ));
+        let (old, new) = (Plain(&old.run.title), Plain(&new.run.title));
+        caveats.push(format!("the titles differ: \"{old}\", then \"{new}\""));
     }
     if old.frames == 0 || new.frames == 0 {
         let which = if new.frames == 0 { "new" } else { "old" };

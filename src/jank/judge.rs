@@ -65,6 +65,7 @@ struct History {
 #[derive(Clone, Copy, Debug)]
 struct Previous {
     number: u64,
+    expected_present: Timestamp,
     presented: Timestamp,
     /// If it missed its own vsync, its verdict already covers the time until it finished.
     answered_until: Timestamp,
@@ -114,6 +115,7 @@ impl History {
         self.suspects.remember(frame);
         self.previous = Some(Previous {
             number: frame.number,
+            expected_present: frame.expected_present,
             presented,
             answered_until: match lateness.behind {
                 0 => Timestamp::ZERO,
@@ -141,8 +143,13 @@ impl History {
             _ => frame.due,
         };
         let waited = (periods(frame.due - asked) - SLACK) as u32;
+        // Whole periods only: when the model of the display shifts its phase, nothing is skipped.
+        let between_plans = self.previous.map_or(u32::MAX, |last| {
+            (periods(frame.expected_present - last.expected_present) + SLACK) as u32
+        });
         let skipped = waited
             .saturating_sub(divisor - 1)
+            .min(between_plans.saturating_sub(divisor))
             .min(after_previous(frame.expected_present))
             .min(after_previous(presented));
         let unasked_until = match skipped {

@@ -257,6 +257,17 @@ fn an_app_at_every_second_vsync_is_not_late() {
 }
 
 #[test]
+fn a_shift_in_the_phase_of_vsync_skips_nothing() {
+    let mut frames = [bare(0), bare(1)];
+    frames[0].presented = Some(at(5.0));
+    let shifted = &mut frames[1];
+    shifted.requested = Some(at(0.0));
+    (shifted.due, shifted.woke, shifted.ended) = (at(17.0), at(17.0), at(18.0));
+    (shifted.deadline, shifted.expected_present) = (at(27.0), at(27.0));
+    assert_eq!(verdicts(&frames)[1].outcome, Outcome::OnTime);
+}
+
+#[test]
 fn jitter_in_present_times_does_not_decide_how_many_vsyncs_were_missed() {
     for jitter in [-4.0, 4.0] {
         for missed in 0..3 {
