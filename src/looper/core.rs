@@ -14,11 +14,11 @@ use super::idle::IdleHandlers;
 use super::mailbox::Mailboxes;
 use super::observer::Observers;
 use super::running::Activity;
-use super::shared::{Payload, Shared};
+use super::shared::Shared;
 use super::task::Tasks;
 use super::timer::Timers;
 use super::watch::Watches;
-use crate::message_queue::{LocalCell, Message, is_oversized};
+use crate::message_queue::{LocalCell, Message, SendCell, is_oversized};
 use crate::record::{CallbackKind, CallbackRecord, Origin};
 use crate::time::Timestamp;
 
@@ -72,29 +72,19 @@ impl Core {
         Self::current().filter(|core| core.shared.id == shared.id)
     }
 
-    #[inline]
-    pub(super) fn run_message(&self, message: Message<Payload>) {
+    #[inline(always)]
+    pub(super) fn run_message(&self, message: Message<SendCell>) {
         let Message {
             key,
             origin,
             payload,
         } = message;
-        self.dispatch(CallbackKind::Message, origin, key.due(), || match payload {
-            Payload::Send(closure) => closure.call(),
-            Payload::Local(slot) => {
-                if let Some(closure) = self.take_closure(slot) {
-                    closure.call();
-                }
-            }
-        });
-    }
-
-    pub(super) fn take_closure(&self, slot: usize) -> Option<LocalCell> {
-        self.closures.borrow_mut().try_remove(slot)
+        self.idle.owe_pass(self.shared.clock());
+        self.dispatch(CallbackKind::Message, origin, key.due(), || payload.call());
     }
 
     /// Runs an outermost callback.
-    #[inline]
+    #[inline(always)]
     pub(super) fn dispatch<R>(
         &self,
         kind: CallbackKind,
@@ -136,7 +126,7 @@ impl Core {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn enter<R>(
         &self,
         activity: Activity,

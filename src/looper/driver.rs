@@ -7,10 +7,10 @@ use std::time::Duration;
 use std::{fmt, hint, thread};
 
 use super::core::Core;
-use super::shared::{Payload, Shared};
+use super::shared::Shared;
 use super::spin::{SPIN, SpinPolicy};
 use super::{Handler, Local, LooperBuilder, LooperError};
-use crate::message_queue::{Next, Reader, Rest};
+use crate::message_queue::{GATHER, Next, Reader, Rest, SendCell};
 use crate::sys::poll::{self, Events};
 use crate::time::{self, Driven, Timestamp, Wait};
 
@@ -46,7 +46,7 @@ struct Driver {
 }
 
 struct LoopState {
-    reader: Reader<Payload>,
+    reader: Reader<SendCell>,
     events: Events,
     spin: SpinPolicy,
     /// The time of the last poll of the fds, and the steps since.
@@ -76,12 +76,13 @@ impl Looper {
 
     pub(super) fn install(handler: Handler) -> Self {
         let simulated = handler.clock().is_simulated();
+        let may_spin = !simulated && poll::has_several_cpus();
         let driver = Rc::new(Driver {
             core: Core::install(handler),
             state: RefCell::new(LoopState {
-                reader: Reader::default(),
+                reader: Reader::new(may_spin),
                 events: Events::default(),
-                spin: SpinPolicy::new(!simulated && poll::has_several_cpus()),
+                spin: SpinPolicy::new(may_spin),
                 polled: (Timestamp::ZERO, 0),
             }),
         });
@@ -157,7 +158,7 @@ impl Driver {
     }
 
     /// Runs one message or idle pass, after whatever must not starve behind messages.
-    #[inline]
+    #[inline(always)]
     fn step(&self, state: &mut LoopState) -> Result<Step, LooperError> {
         let core = &*self.core;
         let inbox = &core.shared.inbox;
@@ -165,24 +166,27 @@ impl Driver {
         {
             self.between_messages(state)?;
         }
-        let message = match inbox.next_in_batch(&mut state.reader) {
-            Some(message) => message,
-            None => match inbox.next(&mut state.reader) {
-                Next::Run(message) => message,
-                other => return Ok(self.without_message(other)),
-            },
-        };
-        core.idle.owe_pass(core.shared.clock());
-        core.run_message(message);
+        match inbox.next_in_batch(&mut state.reader) {
+            Some(message) => core.run_message(message),
+            None => return Ok(self.step_through_lock(state)),
+        }
         Ok(Step::Worked)
     }
 
-    fn without_message(&self, next: Next<Payload>) -> Step {
-        match next {
-            Next::Discard(payloads) => {
-                payloads
-                    .into_iter()
-                    .for_each(|payload| self.core.handler.discard(payload));
+    #[inline(never)]
+    fn step_through_lock(&self, state: &mut LoopState) -> Step {
+        match self.core.shared.inbox.next(&mut state.reader) {
+            Next::Run(message) => {
+                self.core.run_message(message);
+                Step::Worked
+            }
+            Next::Discard(_dropped_here) => Step::Worked,
+            Next::Gather => {
+                let clock = self.core.shared.clock();
+                let until = clock.now() + GATHER;
+                while clock.now() < until {
+                    hint::spin_loop();
+                }
                 Step::Worked
             }
             Next::Wait { draining: true, .. } => Step::Wait(Timestamp::MAX),
@@ -192,7 +196,7 @@ impl Driver {
                 ..
             } if self.core.run_idle_pass(until) => Step::Worked,
             Next::Wait { .. } => Step::Wait(self.core.idle.next_timeout()),
-            Next::Run(_) | Next::Quit => {
+            Next::Quit => {
                 let closures = self.core.closures.take();
                 drop(closures);
                 Step::Quit

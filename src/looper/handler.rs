@@ -8,7 +8,7 @@ use super::PostError;
 use super::core::Core;
 use super::running::Activity;
 use super::scope::Members;
-use super::shared::{Payload, Shared};
+use super::shared::Shared;
 use crate::message_queue::{Post, SendCell, Snapshot, Ticket, When};
 use crate::record::{CallbackKind, Label, Origin, Site, intern};
 use crate::time::{Clock, Timestamp};
@@ -18,6 +18,8 @@ use crate::time::{Clock, Timestamp};
 pub struct MessageId {
     looper: u64,
     ticket: Ticket,
+    /// Its closure must be dropped on the looper's thread.
+    local: bool,
 }
 
 /// Posts closures to one looper, from any thread, whether or not it has started to run.
@@ -105,9 +107,11 @@ impl Handler {
         let Some(payload) = self.shared.inbox.cancel(id.ticket) else {
             return false;
         };
-        payload
-            .into_iter()
-            .for_each(|payload| self.discard(payload));
+        if id.local && !self.is_current() {
+            payload
+                .into_iter()
+                .for_each(|payload| self.shared.inbox.discard_later(payload));
+        }
         true
     }
 
@@ -226,63 +230,72 @@ impl Handler {
         }
     }
 
-    #[inline]
-    pub(crate) fn post_from(
+    #[inline(always)]
+    pub(crate) fn post_from<F: FnOnce() + Send + 'static>(
         &self,
         origin: Origin,
         when: When,
-        f: impl FnOnce() + Send + 'static,
+        f: F,
     ) -> Result<MessageId, PostError> {
-        let payload = Payload::Send(SendCell::new(f));
-        self.enqueue(origin, when, payload)
-            .map_err(|(error, _)| error)
+        self.post_as(origin, when, false, f)
     }
 
-    /// A refused payload comes back, for the caller to drop when it holds no lock.
-    #[inline]
+    /// With `local`, `f` stands for a closure that the looper's thread keeps.
+    #[inline(always)]
+    pub(super) fn post_as<F: FnOnce() + Send + 'static>(
+        &self,
+        origin: Origin,
+        when: When,
+        local: bool,
+        f: F,
+    ) -> Result<MessageId, PostError> {
+        let plain = matches!(when, When::Now) && !self.asynchronous && self.scope.is_none();
+        if !plain || self.clock().is_simulated() {
+            return self
+                .enqueue(origin, when, local, SendCell::new(f))
+                .map_err(|(error, _)| error);
+        }
+        let inbox = &self.shared.inbox;
+        let ticket = if SendCell::fits::<F>() {
+            inbox.post_plain(origin, self.bound, || SendCell::new(f))
+        } else {
+            let boxed = Box::new(f);
+            inbox.post_plain(origin, self.bound, || SendCell::new(boxed))
+        };
+        Ok(MessageId {
+            looper: self.shared.id,
+            ticket: ticket?,
+            local,
+        })
+    }
+
+    /// A refused closure comes back, for the caller to drop when it holds no lock.
     pub(super) fn enqueue(
         &self,
         origin: Origin,
         when: When,
-        payload: Payload,
-    ) -> Result<MessageId, (PostError, Payload)> {
-        match &self.scope {
-            None => self.enqueue_unscoped(origin, when, payload),
-            Some(scope) => scope.admit(self, payload, &|payload| {
-                self.enqueue_unscoped(origin, when, payload)
-            }),
-        }
-    }
-
-    #[inline]
-    fn enqueue_unscoped(
-        &self,
-        origin: Origin,
-        when: When,
-        payload: Payload,
-    ) -> Result<MessageId, (PostError, Payload)> {
-        let post = Post {
-            when: self.resolve(when),
-            origin,
-            asynchronous: self.asynchronous,
-            bound: self.bound,
-        };
-        match self.shared.inbox.post(post, payload) {
-            Ok(ticket) => Ok(MessageId {
-                looper: self.shared.id,
-                ticket,
-            }),
-            Err((refusal, payload)) => Err((refusal.into(), payload)),
-        }
-    }
-
-    /// Drops a closure that will not run, on the looper's thread if it must be.
-    pub(super) fn discard(&self, payload: Payload) {
-        if let Payload::Local(slot) = payload {
-            match Core::of(&self.shared) {
-                Some(core) => drop(core.take_closure(slot)),
-                None => self.shared.inbox.discard_later(payload),
+        local: bool,
+        payload: SendCell,
+    ) -> Result<MessageId, (PostError, SendCell)> {
+        let enqueue = |payload| {
+            let post = Post {
+                when: self.resolve(when),
+                origin,
+                asynchronous: self.asynchronous,
+                bound: self.bound,
+            };
+            match self.shared.inbox.post(post, payload) {
+                Ok(ticket) => Ok(MessageId {
+                    looper: self.shared.id,
+                    ticket,
+                    local,
+                }),
+                Err((refusal, payload)) => Err((refusal.into(), payload)),
             }
+        };
+        match &self.scope {
+            None => enqueue(payload),
+            Some(scope) => scope.admit(self, payload, &enqueue),
         }
     }
 }

@@ -2,12 +2,12 @@
 
 use std::any::Any;
 use std::fmt;
+use std::mem::ManuallyDrop;
 use std::rc::{Rc, Weak};
 use std::time::Duration;
 
 use super::core::Core;
 use super::registry::{Registration, Token};
-use super::shared::Payload;
 use super::{Handler, MessageId, PostError};
 use crate::message_queue::{LocalCell, When};
 use crate::record::{CallbackKind, Origin};
@@ -127,12 +127,12 @@ impl Local {
     ) -> Result<MessageId, PostError> {
         let core = self.core.upgrade().ok_or(PostError::Closed)?;
         let slot = core.closures.borrow_mut().insert(LocalCell::new(f));
+        let claim = Claim {
+            looper: core.shared.id,
+            slot,
+        };
         self.handler
-            .enqueue(origin, when, Payload::Local(slot))
-            .map_err(|(error, _)| {
-                drop(core.take_closure(slot));
-                error
-            })
+            .post_as(origin, when, true, move || claim.call())
     }
 
     /// Adds a callback to one of the looper's registries, with the function that removes it.
@@ -169,6 +169,32 @@ impl Local {
         if let Some(core) = self.core.upgrade() {
             core.extensions.borrow_mut().push(value);
         }
+    }
+}
+
+/// What the queue holds in place of a closure that cannot leave the looper's thread. If a quit drops
+/// this on another thread, the looper drops the closure as it ends.
+struct Claim {
+    looper: u64,
+    slot: usize,
+}
+
+impl Claim {
+    fn take(&self) -> Option<LocalCell> {
+        let core = Core::current().filter(|core| core.shared.id == self.looper)?;
+        core.closures.borrow_mut().try_remove(self.slot)
+    }
+
+    fn call(self) {
+        if let Some(closure) = ManuallyDrop::new(self).take() {
+            closure.call();
+        }
+    }
+}
+
+impl Drop for Claim {
+    fn drop(&mut self) {
+        self.take();
     }
 }
 

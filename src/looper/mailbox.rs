@@ -8,7 +8,6 @@ use std::time::Duration;
 use super::core::Core;
 use super::letters::{Letter, Letters};
 use super::registry::{Registry, Token};
-use super::shared::Payload;
 use super::{Handler, Local, MessageId, SendError};
 use crate::message_queue::{SendCell, When};
 use crate::record::Origin;
@@ -137,7 +136,8 @@ impl<M: Send + 'static> Mailbox<M> {
             handler.enqueue(
                 origin,
                 when,
-                Payload::Send(SendCell::new(move || envelope.deliver())),
+                false,
+                SendCell::new(move || envelope.deliver()),
             )
         });
         sent.map_err(|(value, (reason, _envelope))| SendError { value, reason })

@@ -6,9 +6,8 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::shared::Payload;
 use super::{Handler, Local, MessageId, PostError};
-use crate::message_queue::is_oversized;
+use crate::message_queue::{SendCell, is_oversized};
 
 /// A [`Handler`] or a [`Local`] whose pending messages are cancelled when this is dropped.
 ///
@@ -35,15 +34,15 @@ struct List {
     ended: bool,
 }
 
-type Admission = Result<MessageId, (PostError, Payload)>;
+type Admission = Result<MessageId, (PostError, SendCell)>;
 
 impl Members {
     /// Posts under the locks of this scope and those around it, so that none can end meanwhile.
     pub(super) fn admit(
         &self,
         handler: &Handler,
-        payload: Payload,
-        post: &dyn Fn(Payload) -> Admission,
+        payload: SendCell,
+        post: &dyn Fn(SendCell) -> Admission,
     ) -> Admission {
         let mut list = self.list.lock();
         if list.ended {

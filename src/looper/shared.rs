@@ -5,22 +5,16 @@ use std::time::Duration;
 use std::{io, thread};
 
 use super::running::Running;
-use crate::message_queue::{Host, Inbox, SendCell, Time};
+use crate::message_queue::{Host, Inbox, PoliteMutex, SendCell, Time};
 use crate::sys;
 use crate::sys::poll::Poller;
 use crate::time::{Clock, Timestamp};
-
-pub(super) enum Payload {
-    Send(SendCell),
-    /// The slot of a closure that must stay on the looper's thread.
-    Local(usize),
-}
 
 pub(super) struct Shared {
     /// Never reused in the process.
     pub(super) id: u64,
     pub(super) thread_name: String,
-    pub(super) inbox: Inbox<Payload, System>,
+    pub(super) inbox: Inbox<SendCell, System>,
     pub(super) running: Running,
 }
 
@@ -80,7 +74,7 @@ impl Time for System {
 }
 
 impl Host for System {
-    type Lock<T> = parking_lot::Mutex<T>;
+    type Lock<T> = PoliteMutex<T>;
     type Word = AtomicU64;
 
     fn wake(&self) {

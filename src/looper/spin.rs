@@ -3,20 +3,19 @@
 
 use std::time::Duration;
 
+use crate::message_queue::BackOff;
+
 /// The longest spin.
 pub(super) const SPIN: Duration = Duration::from_micros(20);
 /// A sleep this short, wake-up included, suggests that a spin would have caught the message.
 const SHORT_SLEEP: Duration = Duration::from_micros(100);
-const MAX_BACK_OFF: u32 = 256;
 
 #[derive(Debug)]
 pub(super) struct SpinPolicy {
     allowed: bool,
     /// Whether the last wait was short.
     hot: bool,
-    /// Short sleeps to sit through before the next try.
-    skips: u32,
-    back_off: u32,
+    back_off: BackOff,
 }
 
 impl SpinPolicy {
@@ -24,8 +23,7 @@ impl SpinPolicy {
         Self {
             allowed,
             hot: false,
-            skips: 0,
-            back_off: 0,
+            back_off: BackOff::default(),
         }
     }
 
@@ -34,22 +32,19 @@ impl SpinPolicy {
     }
 
     pub(super) fn should_spin(&self) -> bool {
-        self.allowed && self.hot && self.skips == 0
+        self.allowed && self.hot && self.back_off.may_try()
     }
 
     pub(super) fn spun(&mut self, paid: bool) {
         self.hot = paid;
-        if paid {
-            self.back_off /= 2;
-        } else {
-            self.skips = self.back_off;
-            self.back_off = (self.back_off * 2 + 1).min(MAX_BACK_OFF);
-        }
+        self.back_off.tried(paid);
     }
 
     pub(super) fn slept(&mut self, duration: Duration) {
         self.hot = duration <= SHORT_SLEEP;
-        self.skips = self.skips.saturating_sub(u32::from(self.hot));
+        if self.hot {
+            self.back_off.skip();
+        }
     }
 }
 

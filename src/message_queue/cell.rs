@@ -5,16 +5,23 @@
 use std::marker::PhantomData;
 use std::mem::{ManuallyDrop, MaybeUninit};
 
-type Storage = MaybeUninit<[usize; 3]>;
+type Word = MaybeUninit<*const ()>;
+type Storage = [Word; 3];
 
-/// Consumes the closure in a storage: calls it if the flag is set, and otherwise drops it.
-type Consume = unsafe fn(*mut Storage, bool);
+const fn fits<F>() -> bool {
+    size_of::<F>() <= size_of::<Storage>() && align_of::<F>() <= align_of::<Storage>()
+}
+
+/// Consumes the closure in three words: calls it if the flag is set, and otherwise drops it. The
+/// words go by value, so that a cell can live in registers.
+type Consume = unsafe fn(Word, Word, Word, bool);
 
 /// # Safety
-/// `storage` must hold an `F`, which must not be used again.
-unsafe fn consume<F: FnOnce()>(storage: *mut Storage, call: bool) {
-    // SAFETY: the caller's promise.
-    let f = unsafe { storage.cast::<F>().read() };
+/// The words must hold an `F`, which must not be used again.
+unsafe fn consume<F: FnOnce()>(a: Word, b: Word, c: Word, call: bool) {
+    let storage: Storage = [a, b, c];
+    // SAFETY: the caller's promise. An `F` is put in a storage only if it fits.
+    let f = unsafe { storage.as_ptr().cast::<F>().read() };
     if call {
         f();
     }
@@ -39,10 +46,10 @@ impl LocalCell {
 
     #[inline]
     fn inline<F: FnOnce() + 'static>(f: F) -> Result<Self, F> {
-        if size_of::<F>() > size_of::<Storage>() || align_of::<F>() > align_of::<Storage>() {
+        if !fits::<F>() {
             return Err(f);
         }
-        let mut storage = Storage::uninit();
+        let mut storage = [Word::uninit(); 3];
         // SAFETY: the storage is large and aligned enough for an `F`, as just checked.
         unsafe { storage.as_mut_ptr().cast::<F>().write(f) };
         Ok(Self {
@@ -54,16 +61,19 @@ impl LocalCell {
 
     #[inline]
     pub(crate) fn call(self) {
-        let mut cell = ManuallyDrop::new(self);
+        let cell = ManuallyDrop::new(self);
+        let [a, b, c] = cell.storage;
         // SAFETY: `consume` matches the storage, and `ManuallyDrop` prevents a second use.
-        unsafe { (cell.consume)(&mut cell.storage, true) }
+        unsafe { (cell.consume)(a, b, c, true) }
     }
 }
 
 impl Drop for LocalCell {
+    #[inline]
     fn drop(&mut self) {
+        let [a, b, c] = self.storage;
         // SAFETY: `consume` matches the storage, which `call` has not used, or this would not run.
-        unsafe { (self.consume)(&mut self.storage, false) }
+        unsafe { (self.consume)(a, b, c, false) }
     }
 }
 
@@ -74,6 +84,11 @@ pub(crate) struct SendCell(LocalCell);
 unsafe impl Send for SendCell {}
 
 impl SendCell {
+    /// Whether a closure of this type is stored without a box.
+    pub(crate) const fn fits<F>() -> bool {
+        fits::<F>()
+    }
+
     #[inline]
     pub(crate) fn new(f: impl FnOnce() + Send + 'static) -> Self {
         Self(LocalCell::new(f))

@@ -1,5 +1,6 @@
 //! The inbox's view of the system.
 
+use std::ops::DerefMut;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::time::Timestamp;
@@ -23,7 +24,17 @@ pub(crate) trait Host: Time {
 
 pub(crate) trait Lock<T> {
     fn new(value: T) -> Self;
-    fn with<R>(&self, f: impl FnOnce(&mut T) -> R) -> R;
+    fn lock(&self) -> impl DerefMut<Target = T>;
+
+    /// For a poster, which may wait a little longer so that the others go faster.
+    fn lock_politely(&self) -> impl DerefMut<Target = T> {
+        self.lock()
+    }
+
+    #[inline]
+    fn with<R>(&self, f: impl FnOnce(&mut T) -> R) -> R {
+        f(&mut self.lock())
+    }
 }
 
 /// The operations of `AtomicU64`.
@@ -32,17 +43,6 @@ pub(crate) trait Word: Default {
     fn store(&self, value: u64, order: Ordering);
     fn fetch_or(&self, bits: u64, order: Ordering) -> u64;
     fn replace_if(&self, current: u64, new: u64, order: Ordering) -> bool;
-}
-
-impl<T> Lock<T> for parking_lot::Mutex<T> {
-    fn new(value: T) -> Self {
-        Self::new(value)
-    }
-
-    #[inline]
-    fn with<R>(&self, f: impl FnOnce(&mut T) -> R) -> R {
-        f(&mut self.lock())
-    }
 }
 
 macro_rules! impl_word {

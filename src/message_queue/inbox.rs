@@ -101,20 +101,49 @@ impl<T, H: Host> Inbox<T, H> {
         self.cursor.0.load(Acquire) / 2
     }
 
+    /// Posts a plain message. `payload` is called under the lock, unless the post is refused.
+    ///
+    /// Inlined, a closure goes from registers straight to its place in the lane. Passing it down
+    /// and back through a few calls, as [`post`](Self::post) does, takes several times as long.
+    #[inline(always)]
+    pub(crate) fn post_plain(
+        &self,
+        origin: Origin,
+        bound: Option<usize>,
+        payload: impl FnOnce() -> T,
+    ) -> Result<Ticket, Refusal> {
+        let mut state = self.state.0.lock_politely();
+        self.admit(&state, bound)?;
+        let key = state.order.plain_key(&self.host);
+        let ticket = state.order.push_plain(key, origin, payload);
+        let wake = state.rest.is_some() && self.rouse(&mut state);
+        drop(state);
+        if wake {
+            self.host.wake();
+        }
+        Ok(ticket)
+    }
+
     #[inline]
+    fn admit(&self, state: &State<T>, bound: Option<usize>) -> Result<(), Refusal> {
+        if state.phase != Phase::Open {
+            Err(Refusal::Closed)
+        } else if bound.is_some_and(|bound| state.pending(self.passed()) >= bound) {
+            Err(Refusal::Full)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Posts a message of any kind. A refused payload comes back.
     pub(crate) fn post(&self, post: Post, payload: T) -> Result<Ticket, (Refusal, T)> {
         self.change(|state| {
-            if state.phase != Phase::Open {
-                return Err((Refusal::Closed, payload));
-            }
-            if post
-                .bound
-                .is_some_and(|bound| state.pending(self.passed()) >= bound)
-            {
-                return Err((Refusal::Full, payload));
+            if let Err(refusal) = self.admit(state, post.bound) {
+                return Err((refusal, payload));
             }
             if matches!(post.when, When::Now) && !post.asynchronous {
-                return Ok(state.order.push_plain(post.origin, payload, &self.host));
+                let key = state.order.plain_key(&self.host);
+                return Ok(state.order.push_plain(key, post.origin, || payload));
             }
             let (ticket, key) = state.order.push_timed(post, payload, &self.host);
             // Only then can it come before a message that the looper has taken.
@@ -238,7 +267,7 @@ impl<T, H: Host> Inbox<T, H> {
     }
 
     /// Claims the next message of the batch, if nothing can have come before it.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn next_in_batch(&self, reader: &mut Reader<T>) -> Option<Message<T>> {
         let first = reader.batch.front()?;
         let cursor = reader.place * 2;

@@ -5,21 +5,25 @@
 //! runs without the lock. The rest wait in heaps.
 
 mod cell;
+mod gathering;
 mod host;
 mod inbox;
 mod message;
 #[cfg(test)]
 mod models;
 mod order;
+mod polite;
 mod snapshot;
 mod state;
 mod timed;
 
 pub(crate) use cell::{LocalCell, SendCell};
+pub(crate) use gathering::{BackOff, GATHER};
 pub(crate) use host::{Host, Time};
 use host::{Lock, Word};
 pub(crate) use inbox::Inbox;
 pub(crate) use message::{Key, Message, Post, Refusal, Ticket, When};
+pub(crate) use polite::PoliteMutex;
 pub(crate) use snapshot::{EntryKind, Snapshot};
 pub(crate) use state::{Next, Reader, Rest};
 

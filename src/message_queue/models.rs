@@ -18,8 +18,8 @@ impl<T> Lock<T> for Mutex<T> {
         Self::new(value)
     }
 
-    fn with<R>(&self, f: impl FnOnce(&mut T) -> R) -> R {
-        f(&mut self.lock().unwrap())
+    fn lock(&self) -> impl std::ops::DerefMut<Target = T> {
+        self.lock().unwrap()
     }
 }
 
@@ -63,6 +63,9 @@ fn check(test: fn(Queue)) {
 }
 
 fn post(queue: &Queue, when: When, value: u32) -> Option<Ticket> {
+    if matches!(when, When::Now) {
+        return queue.post_plain(Origin::caller(None), None, || value).ok();
+    }
     let post = Post {
         when,
         origin: Origin::caller(None),
@@ -82,12 +85,13 @@ fn spawn<T: 'static>(
 
 /// Runs the loop until it quits or `last` has run. Returns what it ran and what it discarded.
 fn run(queue: &Queue, rest: Rest, last: u32) -> (Vec<u32>, Vec<u32>) {
-    let (mut reader, mut ran, mut discarded) = (Reader::default(), Vec::new(), Vec::new());
+    let (mut reader, mut ran, mut discarded) = (Reader::new(false), Vec::new(), Vec::new());
     while ran.last() != Some(&last) {
         let next = queue.next_in_batch(&mut reader).map(Next::Run);
         match next.unwrap_or_else(|| queue.next(&mut reader)) {
             Next::Run(message) => ran.push(message.payload),
             Next::Discard(payloads) => discarded.extend(payloads),
+            Next::Gather => {}
             Next::Quit => break,
             Next::Wait { .. } if queue.rest(&mut reader, rest, Timestamp::MAX).is_none() => {}
             Next::Wait { .. } if rest == Rest::Spinning => {
@@ -193,7 +197,7 @@ fn a_post_that_races_a_safe_quit_is_refused_or_runs() {
 #[test]
 fn a_front_post_interrupts_a_batch() {
     check(|queue| {
-        let mut reader = Reader::default();
+        let mut reader = Reader::new(false);
         [1, 2].map(|value| post(&queue, When::Now, value).unwrap());
         assert!(matches!(queue.next(&mut reader), Next::Run(message) if message.payload == 1));
         let posted = Arc::new(AtomicU64::new(0));

@@ -60,33 +60,47 @@ impl<T> Order<T> {
         when <= self.floor || when < Timestamp::MAX && when <= self.read_clock(time)
     }
 
-    /// Queues a plain message.
+    /// Makes the key of a plain message.
     ///
     /// The clock costs more than the rest of a post, so the message takes the last reading as its
     /// time unless a timer may have fallen due since then. Whatever is queued later gets a later
     /// serial and, but for a post to the past, a time no earlier, so the order is the same.
     #[inline]
-    pub(super) fn push_plain(&mut self, origin: Origin, payload: T, time: &impl Time) -> Ticket {
+    pub(super) fn plain_key(&mut self, time: &impl Time) -> Key {
         let exact = self.always_stamp
-            || self.timed.len() + self.barriers.len() > 0
-                && self.horizon().when <= time.coarse() + COARSE_LAG;
+            || self.timed.len() + self.barriers.len() > 0 && self.is_timer_near(time);
         let when = if exact {
             self.read_clock(time)
         } else {
             self.floor
         };
         self.serial += 1;
-        if self.lane.len() == self.lane.capacity() {
+        Key::new(when, self.serial, exact)
+    }
+
+    /// Queues a plain message, with the key that was just made for it.
+    #[inline(always)]
+    pub(super) fn push_plain(
+        &mut self,
+        key: Key,
+        origin: Origin,
+        payload: impl FnOnce() -> T,
+    ) -> Ticket {
+        // As a loop, it shows the compiler that the push cannot allocate.
+        while self.lane.len() == self.lane.capacity() {
             self.grow_lane();
         }
-        let key = Key::new(when, self.serial, exact);
         self.lane.push_back(Message {
             key,
             origin,
-            payload: Some(payload),
+            payload: Some(payload()),
         });
         self.posted += 1;
         Ticket::Plain(self.posted - 1)
+    }
+
+    fn is_timer_near(&self, time: &impl Time) -> bool {
+        self.horizon().when - COARSE_LAG <= time.coarse()
     }
 
     #[cold]
@@ -227,8 +241,9 @@ mod tests {
                     key
                 }
                 _ => {
-                    order.push_plain(origin, id, &time);
-                    order.lane.back().unwrap().key
+                    let key = order.plain_key(&time);
+                    order.push_plain(key, origin, || id);
+                    key
                 }
             };
             keys.push((key, id));

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::mem;
 
+use super::gathering::Gathering;
 use super::order::{Candidate, Lane, Order};
 use super::{Key, Message, Time, is_oversized};
 use crate::record::Origin;
@@ -49,33 +50,21 @@ pub(crate) struct Reader<T> {
     /// The place of the batch's first message.
     pub(super) place: u64,
     pub(super) horizon: Key,
+    gathering: Gathering,
 }
 
-impl<T> Default for Reader<T> {
-    fn default() -> Self {
+impl<T> Reader<T> {
+    /// Gathering is for a looper that has a CPU to itself, beside its posters.
+    pub(crate) fn new(may_gather: bool) -> Self {
         Self {
             batch: Lane::new(),
             place: 0,
             horizon: Key::MIN,
+            gathering: Gathering::new(may_gather),
         }
     }
-}
 
-pub(crate) enum Next<T> {
-    Run(Message<T>),
-    /// Drop these, and ask again.
-    Discard(Vec<T>),
-    /// Nothing is due. `stalled` says that a barrier is the first entry.
-    Wait {
-        until: Timestamp,
-        stalled: bool,
-        draining: bool,
-    },
-    Quit,
-}
-
-impl<T> Reader<T> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn pop(&mut self) -> Option<Message<T>> {
         let Message {
             key,
@@ -89,6 +78,21 @@ impl<T> Reader<T> {
             payload: payload?,
         })
     }
+}
+
+pub(crate) enum Next<T> {
+    Run(Message<T>),
+    /// Drop these, and ask again.
+    Discard(Vec<T>),
+    /// Nothing is due. `stalled` says that a barrier is the first entry.
+    Wait {
+        until: Timestamp,
+        stalled: bool,
+        draining: bool,
+    },
+    /// A few plain messages are due. Pause to let more gather, and ask again.
+    Gather,
+    Quit,
 }
 
 impl<T> State<T> {
@@ -142,6 +146,12 @@ impl<T> State<T> {
         if !self.trash.is_empty() {
             reader.horizon = Key::MIN;
             return Next::Discard(mem::take(&mut self.trash));
+        }
+        if reader.batch.is_empty()
+            && self.phase == Phase::Open
+            && reader.gathering.should_pause(self.order.lane.len())
+        {
+            return Next::Gather;
         }
         self.refill(reader);
         let (candidate, stalled) = self.order.candidate(&reader.batch);
