@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use frameloop::compositor::CompositorOptions;
 use frameloop::geometry::Color;
 use frameloop::input::{PointerAction, PointerEvent};
 use frameloop::record::FrameRecord;
@@ -13,6 +14,10 @@ use rustix::net::{self, SendFlags};
 use crate::misdeeds;
 use crate::mock::{COMMIT, Mock, TAKE_FOCUS, change, greeting};
 use crate::rig::{Log, PERIOD, RED, Rig, log_records, pulse};
+
+fn connect(rig: &Rig) -> Mock {
+    Mock::connect(&rig.address.path(), || Clock::current().sleep(PERIOD / 10))
+}
 
 struct Stage {
     rig: Rig,
@@ -35,9 +40,7 @@ impl Stage {
     }
 
     fn connect(&self) -> Mock {
-        Mock::connect(&self.rig.address.path(), || {
-            Clock::current().sleep(PERIOD / 10);
-        })
+        connect(&self.rig)
     }
 
     fn assert_alone(&self, case: &str) {
@@ -103,6 +106,31 @@ fn a_flood_is_read_at_the_stated_rate_and_dies_with_its_sender() {
     net::shutdown(&mock.socket, net::Shutdown::Both).unwrap();
     stage.assert_alone("flood");
     stage.assert_unharmed();
+}
+
+#[test]
+fn a_flood_waits_in_its_socket_while_the_compositor_is_behind() {
+    let options = CompositorOptions::new().input_timeout(PERIOD);
+    let stall = |_: &_| Clock::current().sleep(Duration::from_secs(5));
+    let rig = Rig::with(ServerOptions::new(), options.on_unresponsive(stall));
+    let mock = connect(&rig).draw();
+    (rig.compositor).inject(PointerEvent::mouse(PointerAction::Move, (1.0, 1.0)));
+    rig.frames(20);
+    let input_handled = [&[2, 0, 0], &[2, 0, 0].repeat(256)[..]].concat();
+    let flood = |frames| {
+        let fill = || {
+            (0..)
+                .take_while(|_| mock.try_packet(&input_handled, &[]))
+                .count()
+        };
+        (0..frames).fold(0, |packets, _| {
+            rig.frames(1);
+            packets + fill()
+        })
+    };
+    flood(50);
+    assert_eq!(flood(400), 0);
+    assert!(flood(100) > 10);
 }
 
 #[test]

@@ -64,19 +64,40 @@ fn set_up(app: &App, records: Arc<AtomicUsize>, view: Restless) -> Result<(), La
     Ok(())
 }
 
+type Setup = Box<dyn FnOnce(&mut App) -> Result<(), LayerError> + Send>;
+
 #[test]
 fn steady_frames_with_input_records_and_surfaces_allocate_nothing() {
+    check(|compositor, name, setup| compositor.spawn_app(name, setup).unwrap());
+
+    #[cfg(feature = "remote")]
+    check(|compositor, name, setup| {
+        use frameloop::remote::{self, Address, ClientOptions, Server, ServerOptions};
+
+        let temporary = tempfile::tempdir().unwrap();
+        let address = Address::default().folder(temporary.path().join("sockets"));
+        let server = Server::start(compositor, ServerOptions::new().address(address.clone()));
+        let options = ClientOptions::new(name).address(address);
+        let app = Clock::current().spawn(name, || remote::run(options, setup));
+        (server.unwrap(), app.unwrap(), temporary)
+    });
+}
+
+/// `host` starts an app, and returns whatever must be kept while it runs.
+fn check<T>(host: impl Fn(&Compositor, &str, Setup) -> T) {
     let simulation = Simulation::new();
     let display = HeadlessOptions::new().size((64, 64)).refresh(100.0);
     let compositor = Compositor::headless(display).unwrap();
     let (records, events) = <(Arc<AtomicUsize>, Arc<AtomicUsize>)>::default();
-    for name in ["a", "b"] {
+    let _hosted = ["a", "b"].map(|name| {
         let (records, events) = (records.clone(), events.clone());
         let view = Restless { step: 0, events };
-        compositor
-            .spawn_app(name, |app| set_up(app, records, view))
-            .unwrap();
-    }
+        host(
+            &compositor,
+            name,
+            Box::new(|app| set_up(app, records, view)),
+        )
+    });
     let run = |frames| {
         for _ in 0..frames {
             compositor.inject(KeyEvent::press('a'));
