@@ -4,6 +4,7 @@
 
 use std::cell::Cell;
 use std::hint::black_box;
+use std::io::BufWriter;
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -74,16 +75,18 @@ fn live(criterion: &mut Criterion) {
             )
         });
     });
-    group.bench_function("written to a file", |b| {
-        b.iter_custom(|count| {
-            let file = tempfile::tempfile().unwrap();
-            let mut writer = Writer::new(Format::Recording, file, &run).unwrap();
-            run_frames(
-                count,
-                Some(Box::new(move |frame| writer.add(frame).unwrap())),
-            )
+    for (name, capacity) in [("written, buffered", 1 << 16), ("written, unbuffered", 0)] {
+        group.bench_function(name, |b| {
+            b.iter_custom(|count| {
+                let file = BufWriter::with_capacity(capacity, tempfile::tempfile().unwrap());
+                let mut writer = Writer::new(Format::Recording, file, &run).unwrap();
+                run_frames(
+                    count,
+                    Some(Box::new(move |frame| writer.add(frame).unwrap())),
+                )
+            });
         });
-    });
+    }
     group.finish();
 }
 

@@ -138,8 +138,8 @@ impl History {
             None => periods(presented - frame.expected_present).round() as u32,
         };
         let answered = self.previous.map(|last| last.answered_until);
-        let asked = match (frame.requested, frame.desired_present) {
-            (Some(requested), None) => requested.max(answered.unwrap_or_default()),
+        let asked = match (wanted_since(frame), frame.desired_present) {
+            (Some(wanted), None) => wanted.max(answered.unwrap_or_default()),
             _ => frame.due,
         };
         let waited = (periods(frame.due - asked) - SLACK) as u32;
@@ -201,10 +201,15 @@ impl History {
             return None;
         }
         let last = self.last_shown.replace(presented)?;
-        let asked = frame.requested.unwrap_or(frame.due);
+        let asked = wanted_since(frame).unwrap_or(frame.due);
         let wanted = frame.desired_present.map_or(asked, |at| at.max(asked));
         (wanted - last < PAUSE).then(|| presented - last)
     }
+}
+
+/// When a frame was asked for, or when the input came that a free thread would have asked at.
+fn wanted_since(frame: &FrameRecord) -> Option<Timestamp> {
+    Some(frame.requested?.min(frame.input.unwrap_or(Timestamp::MAX)))
 }
 
 /// `time` in the frame's periods. A frame with no period cannot be late.

@@ -37,6 +37,27 @@ fn a_script_drives_a_still_view_and_its_pauses_are_not_jank() {
 }
 
 #[test]
+fn a_stall_that_keeps_input_waiting_is_jank_although_no_frame_was_asked_for() {
+    let drag = Script::new().drag((1.0, 1.0), (15.0, 15.0), ms(10_000));
+    for cause in [Cause::Message, Cause::Idle, Cause::Watch, Cause::Commit] {
+        let bench = simulated()
+            .frames(60)
+            .script(drag.clone())
+            .stall(cause, 20, ms(1000));
+        let report = bench.run(|app| app.show(Pad)).unwrap();
+        assert_eq!(
+            (report.janky, report.causes[0].cause),
+            (1, cause),
+            "{report}"
+        );
+        assert!(
+            report.longest_stall >= ms(980) && report.fps < 31.0,
+            "{report}"
+        );
+    }
+}
+
+#[test]
 fn an_app_that_goes_idle_or_quits_gives_the_frames_that_it_drew() {
     let bench = simulated()
         .warmup(0)
