@@ -10,6 +10,9 @@ use tokio::io::unix::AsyncFd;
 // A looper stays on its thread, so it belongs in `block_on` or a `LocalSet`.
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Outcome {
+    // Newer tokio prefers an unsafe constructor, whose caller promises that the fd never changes.
+    // A looper's never does.
+    #[allow(deprecated)]
     let looper = AsyncFd::with_interest(Looper::new()?, Interest::READABLE)?;
     let guest = Guest::start(looper.get_ref())?;
     for turns in 1.. {

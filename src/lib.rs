@@ -1,4 +1,30 @@
-//! The machinery behind Android's smooth UI, for Linux programs.
+//! The machinery behind Android's smooth UI, for Linux programs: a Looper, a Choreographer, buffer
+//! queues and a software compositor. When a frame is late, it names the line of code to blame.
+//!
+//! | to | start at | features |
+//! |---|---|---|
+//! | run or embed an event loop | [`looper`], [`watchdog`] | none |
+//! | test on simulated time | [`time::Simulation`] | none |
+//! | pace frames to a display | [`choreographer`], or [`vsync::Pacer`] with no looper | none |
+//! | pass buffers between threads | [`bufferqueue`], [`surface`] | `graphics` |
+//! | show views in a window | [`window`], [`view`] | `window`, and `tiny-skia-0_12` for paths |
+//! | show them in memory | [`compositor`] | `graphics` |
+//! | show them from another process | [`remote`] | `remote` |
+//! | judge frames, and report on them | [`jank`], [`record`] | `jank` |
+//! | benchmark a view | [`mod@bench`] | `jank`, `graphics` |
+//!
+//! All but `remote` are on by default, and so is `raw-window-handle-0_6`, for following the vsync
+//! of a window of your own. The manual is in the package's `docs` folder.
+//!
+//! The library starts no thread that was not asked for, and logs through the `log` crate.
+
+#![cfg_attr(
+    not(all(feature = "window", feature = "jank", feature = "remote")),
+    allow(
+        rustdoc::broken_intra_doc_links,
+        reason = "they lead to features that are off"
+    )
+)]
 
 #[cfg(not(target_os = "linux"))]
 compile_error!("frameloop needs Linux: it is built on epoll, eventfd and timerfd");
@@ -54,3 +80,28 @@ pub mod window;
 /// The version of tiny-skia that a [`surface::Canvas`] draws with.
 #[cfg(feature = "tiny-skia-0_12")]
 pub use tiny_skia as tiny_skia_0_12;
+
+/// Compiles and runs the examples in the manual.
+#[cfg(all(
+    doctest,
+    feature = "window",
+    feature = "jank",
+    feature = "tiny-skia-0_12"
+))]
+mod manual {
+    #[doc = include_str!("../README.md")]
+    struct Readme;
+    #[doc = include_str!("../docs/drawing.md")]
+    struct Drawing;
+    #[doc = include_str!("../docs/embedding.md")]
+    struct Embedding;
+    #[doc = include_str!("../docs/frames.md")]
+    struct Frames;
+    #[doc = include_str!("../docs/jank.md")]
+    struct Jank;
+    #[doc = include_str!("../docs/pacing.md")]
+    struct Pacing;
+    #[cfg(feature = "remote")]
+    #[doc = include_str!("../docs/processes.md")]
+    struct Processes;
+}

@@ -1,6 +1,5 @@
 //! Event loops that run posted closures on a thread of their own.
 
-use std::convert::Infallible;
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
@@ -47,7 +46,7 @@ impl Poster for Frameloop {
     type Thread = LooperThread;
 
     fn start(timer: Option<Duration>) -> (LooperThread, Self) {
-        let thread = LooperThread::spawn("looper", |_| Ok::<_, Infallible>(())).unwrap();
+        let thread = LooperThread::spawn("looper", |_| Ok(())).unwrap();
         let handler = thread.handler().clone();
         if let Some(delay) = timer {
             handler.post_delayed(delay, || ()).unwrap();

@@ -103,7 +103,7 @@ fn race_calloop(row: &str, spin: Duration) {
             // The conversion may be tens of nanoseconds out, which must not make it early.
             looper
                 .local()
-                .post_at((due + Duration::from_nanos(100)).into(), fire)
+                .post_at(due + Duration::from_nanos(100), fire)
                 .unwrap();
             looper.run().unwrap();
             ran.get().unwrap()

@@ -147,7 +147,7 @@ impl Bench {
     /// If an option is out of range, the app fails or panics, or its simulation fails.
     pub fn run<R: Setup>(
         &self,
-        setup: impl FnOnce(&mut App) -> R + Send + 'static,
+        setup: impl FnOnce(&App) -> R + Send + 'static,
     ) -> Result<Report, BenchError> {
         self.run_with(setup, |_, _| ControlFlow::Continue(()))
     }
@@ -161,7 +161,7 @@ impl Bench {
     /// As for [`run`](Self::run).
     pub fn run_with<R: Setup>(
         &self,
-        setup: impl FnOnce(&mut App) -> R + Send + 'static,
+        setup: impl FnOnce(&App) -> R + Send + 'static,
         mut listener: impl FnMut(&FrameRecord, Option<&Verdict>) -> ControlFlow<()>,
     ) -> Result<Report, BenchError> {
         self.check()?;

@@ -82,7 +82,7 @@ impl Drop for EndOnDrop {
 
 pub(super) fn run<R: Setup>(
     bench: &Bench,
-    setup: impl FnOnce(&mut App) -> R + Send + 'static,
+    setup: impl FnOnce(&App) -> R + Send + 'static,
     listener: &mut Listener,
 ) -> Result<Report, BenchError> {
     let _simulation = simulation(bench)?;

@@ -65,7 +65,7 @@ struct Side {
 fn side(socket: OwnedFd, terms: Terms) -> Side {
     let (peer, heard) = (Peer::new(socket, terms).unwrap(), Arc::default());
     let (theirs, notes) = (peer.clone(), Notes(Arc::clone(&heard)));
-    let thread = LooperThread::spawn("side", |local| Endpoint::serve(local, theirs, notes));
+    let thread = LooperThread::spawn("side", |local| Ok(Endpoint::serve(local, theirs, notes)?));
     Side {
         peer,
         heard,

@@ -53,7 +53,7 @@ pub use self::future::NextFrame;
 pub use self::handle::ChoreographerHandle;
 pub use self::queue::{CallbackId, Phase};
 pub use self::subscription::Subscription;
-pub use crate::vsync::Frame;
+use crate::vsync::Frame;
 
 /// Runs callbacks once a frame, on a looper's thread. Each looper has one.
 ///

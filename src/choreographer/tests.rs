@@ -91,7 +91,7 @@ fn a_vsync_that_lay_unread_is_not_taken_for_lost() {
     let (server_end, app_end) = tube().unwrap();
     let serve = move |local: &_| {
         let server = VsyncServer::new(local, PERIOD, Pacing::Fixed, |_| {});
-        server.add_client(server_end).map(|client| (client, server))
+        Ok((server.add_client(server_end)?, server))
     };
     let _server = crate::looper::LooperThread::spawn("events", serve).unwrap();
     rig.choreographer.connect(app_end).unwrap();

@@ -1,7 +1,6 @@
 //! Starting and ending a compositor.
 
 use std::cell::RefCell;
-use std::convert::Infallible;
 use std::fmt;
 use std::ops::Deref;
 use std::rc::Rc;
@@ -61,7 +60,7 @@ impl Compositor {
             let mut thread = EventThread::new(local, Arc::clone(&theirs), mode, control);
             let mailbox = local.mailbox(move |message, _| thread.handle(message));
             theirs.events.get_or_init(|| mailbox);
-            Ok::<_, Infallible>(())
+            Ok(())
         });
         let events = events.map_err(CompositorError::system)?;
 
@@ -72,7 +71,7 @@ impl Compositor {
             let own = Rc::clone(&thread);
             let mailbox = local.mailbox(move |message, _| own.borrow_mut().handle(message));
             theirs.compositor.get_or_init(|| mailbox);
-            Ok::<_, Infallible>(thread)
+            Ok(thread)
         });
         let compositor = compositor.map_err(CompositorError::system)?;
 

@@ -1,5 +1,6 @@
 //! A looper's options.
 
+use std::error::Error;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -73,15 +74,14 @@ impl LooperBuilder {
     /// # Errors
     /// If the thread or its looper cannot be made, or `init` fails or panics.
     #[track_caller]
-    pub fn spawn<S, E, F>(
+    pub fn spawn<S, F>(
         self,
         name: impl Into<String>,
         init: F,
-    ) -> Result<LooperThread<S>, SpawnError<E>>
+    ) -> Result<LooperThread<S>, SpawnError>
     where
         S: 'static,
-        E: Send + 'static,
-        F: FnOnce(&Local) -> Result<S, E> + Send + 'static,
+        F: FnOnce(&Local) -> Result<S, Box<dyn Error + Send + Sync>> + Send + 'static,
     {
         LooperThread::start(self, name.into(), init)
     }

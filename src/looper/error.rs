@@ -146,16 +146,16 @@ impl From<PostError> for CallError {
 /// Why a [`LooperThread`](super::LooperThread) did not start.
 #[derive(Debug)]
 #[non_exhaustive]
-pub enum SpawnError<E> {
+pub enum SpawnError {
     /// The thread or its looper could not be made.
     Looper(LooperError),
     /// The closure that builds the state returned this error.
-    Init(E),
+    Init(Box<dyn Error + Send + Sync>),
     /// That closure panicked, with this message.
     Panicked(String),
 }
 
-impl<E: fmt::Display> fmt::Display for SpawnError<E> {
+impl fmt::Display for SpawnError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Looper(error) => error.fmt(f),
@@ -165,7 +165,7 @@ impl<E: fmt::Display> fmt::Display for SpawnError<E> {
     }
 }
 
-impl<E: fmt::Debug + fmt::Display> Error for SpawnError<E> {}
+impl Error for SpawnError {}
 
 /// A [`Task`](super::Task) ended with no value: it panicked, or its looper was dropped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

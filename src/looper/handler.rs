@@ -81,10 +81,10 @@ impl Handler {
     #[track_caller]
     pub fn post_at(
         &self,
-        time: Timestamp,
+        time: impl Into<Timestamp>,
         f: impl FnOnce() + Send + 'static,
     ) -> Result<MessageId, PostError> {
-        self.post_from(self.origin(), When::At(time), f)
+        self.post_from(self.origin(), When::At(time.into()), f)
     }
 
     /// Runs `f` before everything else, barriers and earlier front posts included.

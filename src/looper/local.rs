@@ -76,10 +76,10 @@ impl Local {
     #[track_caller]
     pub fn post_at(
         &self,
-        time: Timestamp,
+        time: impl Into<Timestamp>,
         f: impl FnOnce() + 'static,
     ) -> Result<MessageId, PostError> {
-        self.post_from(self.handler.origin(), When::At(time), f)
+        self.post_from(self.handler.origin(), When::At(time.into()), f)
     }
 
     /// Like [`Handler::post_front`].

@@ -86,8 +86,8 @@ impl<M: Send + 'static> Mailbox<M> {
     /// # Errors
     /// If the looper has quit or its queue is full, the value comes back.
     #[track_caller]
-    pub fn send_at(&self, time: Timestamp, value: M) -> Result<MessageId, SendError<M>> {
-        self.enqueue(When::At(time), value)
+    pub fn send_at(&self, time: impl Into<Timestamp>, value: M) -> Result<MessageId, SendError<M>> {
+        self.enqueue(When::At(time.into()), value)
     }
 
     /// Like [`Handler::post_front`].

@@ -35,7 +35,7 @@ impl Local {
 
     /// Ends at `time`.
     #[track_caller]
-    pub fn sleep_until(&self, time: Timestamp) -> Sleep {
+    pub fn sleep_until(&self, time: impl Into<Timestamp>) -> Sleep {
         let over = Promise::new();
         let promise = Rc::clone(&over);
         let message = self

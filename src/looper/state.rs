@@ -28,7 +28,7 @@ impl Local {
     ///         Repeat::Again
     ///     };
     ///     local.every(Duration::from_secs(1), tick).detach();
-    ///     Ok::<_, std::io::Error>(0u64)
+    ///     Ok(0u64)
     /// })?;
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
@@ -87,7 +87,7 @@ impl<S: 'static> StateHandler<S> {
     #[track_caller]
     pub fn post_at(
         &self,
-        time: Timestamp,
+        time: impl Into<Timestamp>,
         f: impl FnOnce(&mut S) + Send + 'static,
     ) -> Result<MessageId, PostError> {
         self.handler.post_at(time, bind(f))

@@ -1,5 +1,6 @@
 //! A thread that runs a looper, and owns a state.
 
+use std::error::Error;
 use std::fmt;
 use std::ops::Deref;
 use std::time::Duration;
@@ -19,7 +20,7 @@ use crate::time::{Clock, JoinError, Thread};
 /// use std::time::Duration;
 /// use frameloop::looper::LooperThread;
 ///
-/// let names = LooperThread::spawn("names", |_local| Ok::<_, std::io::Error>(Vec::new()))?;
+/// let names = LooperThread::spawn("names", |_local| Ok(Vec::new()))?;
 /// names.post(|names| names.push("Ada"))?;
 /// assert_eq!(names.call(Duration::from_secs(60), |names| names.len())?, 1);
 /// names.join()?;
@@ -38,20 +39,19 @@ impl<S: 'static> LooperThread<S> {
     /// # Errors
     /// If the thread or its looper cannot be made, or `init` fails or panics.
     #[track_caller]
-    pub fn spawn<E, F>(name: impl Into<String>, init: F) -> Result<Self, SpawnError<E>>
+    pub fn spawn<F>(name: impl Into<String>, init: F) -> Result<Self, SpawnError>
     where
-        E: Send + 'static,
-        F: FnOnce(&Local) -> Result<S, E> + Send + 'static,
+        F: FnOnce(&Local) -> Result<S, Box<dyn Error + Send + Sync>> + Send + 'static,
     {
         Looper::builder().spawn(name, init)
     }
 
     #[track_caller]
-    pub(super) fn start<E: Send + 'static>(
+    pub(super) fn start(
         builder: LooperBuilder,
         name: String,
-        init: impl FnOnce(&Local) -> Result<S, E> + Send + 'static,
-    ) -> Result<Self, SpawnError<E>> {
+        init: impl FnOnce(&Local) -> Result<S, Box<dyn Error + Send + Sync>> + Send + 'static,
+    ) -> Result<Self, SpawnError> {
         let (reply, responder) = Reply::new(None);
         let main = move || {
             let mut ready = None;

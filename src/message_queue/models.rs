@@ -198,7 +198,8 @@ fn a_post_that_races_a_safe_quit_is_refused_or_runs() {
 fn a_front_post_interrupts_a_batch() {
     check(|queue| {
         let mut reader = Reader::new(false);
-        [1, 2].map(|value| post(&queue, When::Now, value).unwrap());
+        post(&queue, When::Now, 1);
+        post(&queue, When::Now, 2);
         assert!(matches!(queue.next(&mut reader), Next::Run(message) if message.payload == 1));
         let posted = Arc::new(AtomicU64::new(0));
         let flag = Arc::clone(&posted);

@@ -14,4 +14,3 @@ pub use site::Site;
 pub(crate) use site::{Label, Origin, intern};
 pub(crate) use span::take_ended as take_ended_spans;
 pub use span::{Span, SpanRecord, span};
-

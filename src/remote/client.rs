@@ -31,7 +31,7 @@ const RECORD_DELAY: Duration = Duration::from_millis(250);
 /// If no compositor is found, if it refuses the app, disconnects it or dies, or if the app fails.
 pub fn run<R: Setup>(
     options: ClientOptions,
-    setup: impl FnOnce(&mut App) -> R,
+    setup: impl FnOnce(&App) -> R,
 ) -> Result<(), RemoteError> {
     let looper = Looper::new().map_err(RemoteError::system)?;
     let address = &options.address;
@@ -46,7 +46,7 @@ pub fn run<R: Setup>(
     let (mut _reader, mut refusal, mut wants_records) = (None, None, false);
     let session = Session::connect(&looper.local(), &options.name, |events| {
         let theirs = peer.clone();
-        let serve = |local: &Local| Endpoint::serve(local, theirs, Events(events));
+        let serve = |local: &Local| Ok(Endpoint::serve(local, theirs, Events(events))?);
         let thread = LooperThread::spawn("frameloop-link", serve);
         _reader = Some(thread.map_err(|error| io::Error::other(error.to_string()))?);
         let joined = join(&peer, &options.name, &mut wants_records);

@@ -45,7 +45,7 @@ impl Server {
         let compositor = compositor.clone();
         let thread = LooperThread::spawn("frameloop-serve", move |local: &Local| {
             let door = Door::new(local, compositor, options);
-            door.open(listener)
+            Ok(door.open(listener)?)
         });
         Ok(Self {
             address,

@@ -71,7 +71,8 @@ impl Clock {
 
     /// Blocks this thread until `deadline`, or a little later.
     #[track_caller]
-    pub fn sleep_until(&self, deadline: Timestamp) {
+    pub fn sleep_until(&self, deadline: impl Into<Timestamp>) {
+        let deadline = deadline.into();
         self.is_at(Location::caller());
         while self.now() < deadline {
             match self.member() {

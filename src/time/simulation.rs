@@ -44,7 +44,7 @@ pub(crate) fn drive_on_this_thread(event_loop: Weak<dyn Driven>) {
 /// use frameloop::time::Simulation;
 ///
 /// let simulation = Simulation::new();
-/// let counter = LooperThread::spawn("counter", |_| Ok::<u32, std::io::Error>(0))?;
+/// let counter = LooperThread::spawn("counter", |_| Ok(0))?;
 /// counter.post_delayed(Duration::from_secs(3600), |count| *count += 1)?;
 ///
 /// simulation.advance(Duration::from_secs(3600))?;

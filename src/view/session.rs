@@ -103,7 +103,7 @@ impl Session {
     pub(crate) fn run<R: Setup>(
         self,
         looper: &Looper,
-        setup: impl FnOnce(&mut App) -> R,
+        setup: impl FnOnce(&App) -> R,
     ) -> Result<(), String> {
         if let Err(error) = setup(&mut self.0.clone()).finish() {
             self.0.fail(error);
@@ -141,7 +141,7 @@ impl AppHandle {
     /// # Errors
     /// If the app has ended.
     #[track_caller]
-    pub fn post(&self, f: impl FnOnce(&mut App) + Send + 'static) -> Result<MessageId, PostError> {
+    pub fn post(&self, f: impl FnOnce(&App) + Send + 'static) -> Result<MessageId, PostError> {
         self.handler.post(move || {
             if let Some(mut app) = App::current() {
                 f(&mut app);
@@ -162,7 +162,7 @@ impl CompositorHandle {
     pub fn spawn_app<R: Setup>(
         &self,
         name: &str,
-        setup: impl FnOnce(&mut App) -> R + Send + 'static,
+        setup: impl FnOnce(&App) -> R + Send + 'static,
     ) -> Result<AppHandle, CompositorError> {
         let (compositor, app) = (self.clone(), name.to_owned());
         let handler = self.spawn_guest(name, move |started| {

@@ -5,7 +5,7 @@
 //! use frameloop::looper::LooperThread;
 //! use frameloop::watchdog::Watchdog;
 //!
-//! let worker = LooperThread::spawn("worker", |_| Ok::<(), std::io::Error>(()))?;
+//! let worker = LooperThread::spawn("worker", |_| Ok(()))?;
 //! let watchdog = Watchdog::spawn(|alert| eprintln!("{alert}"))?;
 //! watchdog.watch(worker.handler(), Duration::from_secs(5)).detach();
 //! # Ok::<(), Box<dyn std::error::Error>>(())

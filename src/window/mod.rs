@@ -51,7 +51,7 @@ use crate::view::{App, Setup};
 /// If the window cannot be opened or is lost, or if the app fails or panics.
 pub fn run<R: Setup>(
     options: WindowOptions,
-    setup: impl FnOnce(&mut App) -> R + Send + 'static,
+    setup: impl FnOnce(&App) -> R + Send + 'static,
 ) -> Result<(), WindowError> {
     let name = options.title.clone();
     run_with(options, |compositor| compositor.spawn_app(&name, setup)).map(drop)

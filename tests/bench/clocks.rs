@@ -39,7 +39,7 @@ fn the_cpu_clock_multiplies_cpu_time_by_the_slow_down() {
 
 #[test]
 fn a_sleep_in_a_callback_is_caught_except_on_the_simulated_clock() {
-    let setup = |app: &mut App| {
+    let setup = |app: &App| {
         app.local()
             .post_delayed(ms(100), || thread::sleep(ms(200)))
             .unwrap();

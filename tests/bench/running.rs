@@ -119,7 +119,7 @@ fn an_app_that_panics_or_never_settles_is_an_error() {
     fn repost() {
         Local::current().unwrap().post(repost).ok();
     }
-    let panicked = simulated().run(|_: &mut App| -> () { panic!("no font") });
+    let panicked = simulated().run(|_: &App| -> () { panic!("no font") });
     assert!(panicked.unwrap_err().to_string().contains("no font"));
     let unsettled = simulated().run(|_| repost()).unwrap_err();
     assert!(
@@ -152,7 +152,7 @@ fn bad_options_are_refused_before_anything_runs() {
         (simulated().clock(ClockKind::Real), "in a simulation"),
     ] {
         let error = bench
-            .run(|_: &mut App| -> () { unreachable!() })
+            .run(|_: &App| -> () { unreachable!() })
             .unwrap_err()
             .to_string();
         assert!(error.contains(reason), "{error}");

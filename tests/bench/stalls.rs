@@ -165,7 +165,7 @@ fn a_thousand_short_messages_are_blamed_on_their_line_and_span() {
         Clock::current().work(Duration::from_micros(50));
     };
     let line = line!() + 3;
-    let setup = move |app: &mut App| {
+    let setup = move |app: &App| {
         let urgent = app.local().asynchronous();
         let flood = move || (0..1000).for_each(|_| _ = urgent.post(parse));
         app.local().post_delayed(ms(1000), flood).unwrap();

@@ -9,7 +9,7 @@ use crate::support::*;
 
 #[test]
 fn a_call_gives_the_value_or_the_panic_and_the_looper_goes_on() {
-    let worker = LooperThread::spawn("worker", |_| Ok::<_, String>(Rc::new(Cell::new(1)))).unwrap();
+    let worker = LooperThread::spawn("worker", |_| Ok(Rc::new(Cell::new(1)))).unwrap();
     worker.post(|count| count.set(2)).unwrap();
     let panicked = worker.call(LONG, |count| {
         assert!(count.get() == 0, "count is {}", count.get())
@@ -126,11 +126,11 @@ fn a_thread_cannot_join_or_wait_for_itself() {
 
 #[test]
 fn a_failed_start_is_reported() {
-    let failed = LooperThread::<()>::spawn("worker", |_| Err("no database"));
-    assert!(matches!(failed, Err(SpawnError::Init("no database"))));
-    let panicked = LooperThread::<()>::spawn::<String, _>("worker", |_| panic!("oops"));
+    let failed = LooperThread::<()>::spawn("worker", |_| Err("no database".into()));
+    assert!(matches!(failed, Err(SpawnError::Init(error)) if error.to_string() == "no database"));
+    let panicked = LooperThread::<()>::spawn("worker", |_| panic!("oops"));
     assert!(matches!(panicked, Err(SpawnError::Panicked(message)) if message == "oops"));
-    let misnamed = LooperThread::spawn("a\0b", |_| Ok::<_, String>(()));
+    let misnamed = LooperThread::spawn("a\0b", |_| Ok(()));
     assert!(misnamed.unwrap_err().to_string().contains("NUL"));
 }
 
@@ -138,10 +138,8 @@ fn a_failed_start_is_reported() {
 fn dropping_a_looper_thread_runs_what_is_due_and_then_drops_the_state() {
     let log = Log::new();
     let entries = log.clone();
-    let worker = LooperThread::spawn("worker", |_| {
-        Ok::<_, String>(OnDrop(move || entries.push("state")))
-    })
-    .unwrap();
+    let worker =
+        LooperThread::spawn("worker", |_| Ok(OnDrop(move || entries.push("state")))).unwrap();
     worker.handler().post(log.of("due")).unwrap();
     worker
         .handler()
@@ -161,7 +159,7 @@ fn timers_and_every_kind_of_post_reach_the_state() {
             frameloop::looper::Repeat::Stop
         };
         local.scope().every(ms(1), tick).detach();
-        Ok::<_, String>(Vec::<&str>::new())
+        Ok(Vec::<&str>::new())
     })
     .unwrap();
     worker

@@ -22,7 +22,7 @@ all!(assert_impl_all, [Send, Sync]: Handler, MessageId, Barrier, Scope, Coalesce
 all!(assert_not_impl_any, [Send, Sync]: Looper, Local, Scope<Local>, Watch, Timer, IdleHandler, Observer,
     Task<()>, Sleep, Readiness, Simulation);
 all!(assert_impl_all, [Error, Send, Sync]: LooperError, PostError, CallError, SendError<u8>,
-    SpawnError<String>, TaskError, JoinError, SimulationError);
+    SpawnError, TaskError, JoinError, SimulationError);
 
 #[test]
 fn a_thread_has_one_looper_at_a_time() {

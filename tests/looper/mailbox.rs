@@ -63,7 +63,7 @@ fn each_value_is_either_removed_or_delivered_when_threads_race() {
     let log = Log::new();
     let received = log.clone();
     let worker = LooperThread::spawn("worker", |local| {
-        Ok::<_, String>(local.mailbox(move |n: u32, _| received.push(n)))
+        Ok(local.mailbox(move |n: u32, _| received.push(n)))
     })
     .unwrap();
     let mailbox = worker.call(LONG, |mailbox| mailbox.clone()).unwrap();

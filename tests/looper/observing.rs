@@ -70,7 +70,7 @@ fn slow_callbacks_are_logged_and_slow_deliveries_once_until_the_queue_catches_up
     let options = Looper::builder()
         .slow_dispatch(ms(40))
         .slow_delivery(ms(20));
-    let worker = options.spawn("sluggish", |_| Ok::<_, String>(())).unwrap();
+    let worker = options.spawn("sluggish", |_| Ok(())).unwrap();
     for (delay, cost) in [(0, 40), (0, 1), (0, 1), (100, 1)] {
         worker
             .post_delayed(ms(delay), move |()| _ = work(cost))

@@ -15,10 +15,7 @@ fn an_hour() -> Vec<(u64, &'static str)> {
             Clock::current().work(ms(300));
             Repeat::Again
         };
-        LooperThread::spawn(name, move |local| {
-            Ok::<_, String>(local.every(ms(seconds * 1000), tick))
-        })
-        .unwrap()
+        LooperThread::spawn(name, move |local| Ok(local.every(ms(seconds * 1000), tick))).unwrap()
     });
     let entries = log.clone();
     let plain = move || {
@@ -85,9 +82,7 @@ fn a_run_that_cannot_settle_names_the_call_site() {
 #[test]
 fn the_step_limit_spares_a_long_advance() {
     let simulation = Simulation::builder().step_limit(50).build();
-    let _ticker = LooperThread::spawn("ticker", |local| {
-        Ok::<_, String>(local.every(ms(1), || Repeat::Again))
-    });
+    let _ticker = LooperThread::spawn("ticker", |local| Ok(local.every(ms(1), || Repeat::Again)));
     simulation.advance(ms(1000)).unwrap();
 }
 

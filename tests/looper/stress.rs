@@ -9,10 +9,7 @@ const THREADS: usize = 8;
 
 /// Each thread posts rising numbers, and tries to cancel some of them a little later.
 fn post_and_cancel(each: u32) {
-    let worker = LooperThread::spawn("worker", |_| {
-        Ok::<_, String>([const { Vec::new() }; THREADS])
-    })
-    .unwrap();
+    let worker = LooperThread::spawn("worker", |_| Ok([const { Vec::new() }; THREADS])).unwrap();
     let (state, too_late) = (worker.state_handler(), AtomicU32::new(0));
     let produce = |thread: usize| {
         let mut random = fastrand::Rng::with_seed(thread as u64);

@@ -1,4 +1,3 @@
-use std::convert::Infallible;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -43,7 +42,7 @@ impl Rig {
 }
 
 pub fn thread(name: &str) -> LooperThread {
-    LooperThread::spawn(name, |_| Ok::<_, Infallible>(())).unwrap()
+    LooperThread::spawn(name, |_| Ok(())).unwrap()
 }
 
 pub fn drain(looper: &Looper) {

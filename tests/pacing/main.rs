@@ -8,7 +8,6 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use frameloop::bench::Bench;
-use frameloop::choreographer::Frame;
 use frameloop::compositor::{Compositor, CompositorOptions, HeadlessOptions};
 use frameloop::geometry::{Color, Rect};
 use frameloop::jank::ClockKind;
@@ -16,6 +15,7 @@ use frameloop::record::FrameRecord;
 use frameloop::surface::Canvas;
 use frameloop::time::{Clock, Simulation};
 use frameloop::view::{App, LayerOptions, View, ViewContext};
+use frameloop::vsync::Frame;
 use frameloop::vsync::Pacing::{self, Adaptive, Fixed, LowLatency};
 
 const RATES: [f64; 3] = [60.0, 120.0, 144.0];
@@ -251,7 +251,7 @@ fn an_app_that_is_stuck_or_erratic_costs_the_others_nothing() {
 fn spawn(compositor: &Compositor, x: i32, view: impl View + Send) -> Arc<Mutex<Vec<FrameRecord>>> {
     let records = Arc::<Mutex<Vec<_>>>::default();
     let kept = Arc::clone(&records);
-    let setup = move |app: &mut App| {
+    let setup = move |app: &App| {
         let keep = move |record: &FrameRecord| kept.lock().unwrap().push(record.clone());
         app.choreographer().on_record(keep).detach();
         app.add_view(LayerOptions::new().bounds(Rect::new(x, 0, 8, 8)), view)

@@ -72,7 +72,7 @@ fn an_app_that_is_stuck_costs_no_other_a_frame_and_does_not_hang_the_end() {
 #[test]
 fn a_failed_set_up_ends_the_app_with_its_error() {
     let rig = Rig::new();
-    let set_up = |_: &mut App| Err::<(), _>("no font");
+    let set_up = |_: &App| Err::<(), _>("no font");
     rig.compositor.spawn_app("a", set_up).unwrap();
     rig.compositor.wait();
     let error = rig.compositor.join().unwrap_err();

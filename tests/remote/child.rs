@@ -169,7 +169,7 @@ fn serve() {
     println!("> {:?}", compositor.join());
 }
 
-fn join(setup: impl FnOnce(&mut App)) {
+fn join(setup: impl FnOnce(&App)) {
     let options = ClientOptions::new("child").wait(PATIENCE);
     let ended = remote::run(options, setup).map_err(|error| error.to_string());
     println!("> {ended:?}");

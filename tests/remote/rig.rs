@@ -57,7 +57,7 @@ impl Rig {
     /// Starts an app, and lets it draw its first frame.
     pub fn join<R: Setup>(
         &self,
-        setup: impl FnOnce(&mut App) -> R + Send + 'static,
+        setup: impl FnOnce(&App) -> R + Send + 'static,
     ) -> Thread<Result<(), RemoteError>> {
         let options = ClientOptions::new("app").address(self.address.clone());
         let clock = self.simulation.clock();

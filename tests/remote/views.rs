@@ -43,12 +43,12 @@ impl View for Tally {
 
 /// Has `host` start an app, plays input to it, and returns all that came of it.
 fn play(
-    host: impl FnOnce(&Rig, Box<dyn FnOnce(&mut App) -> Result<(), LayerError> + Send>),
+    host: impl FnOnce(&Rig, Box<dyn FnOnce(&App) -> Result<(), LayerError> + Send>),
 ) -> (Vec<InputEvent>, Vec<Vec<u8>>, Vec<String>) {
     let rig = Rig::new(ServerOptions::new());
     let (inputs, records) = (Log::default(), Log::default());
     let (tally, log) = (Tally(inputs.clone()), records.clone());
-    let setup = |app: &mut App| {
+    let setup = |app: &App| {
         log_records(app, log);
         let parent = app.add_layer(LayerOptions::new().color(Color::hex(0x123456)))?;
         app.add_view(LayerOptions::new().parent(parent.id()), tally)?
@@ -216,7 +216,7 @@ fn a_still_scene_wakes_no_thread() {
 #[test]
 fn each_way_to_end_has_its_own_result() {
     let mut rig = Rig::new(ServerOptions::new().max_layers(1));
-    let end = |setup: fn(&mut App) -> Result<(), Box<dyn std::error::Error + Send + Sync>>| {
+    let end = |setup: fn(&App) -> Result<(), Box<dyn std::error::Error + Send + Sync>>| {
         let result = rig.join(setup).join().map(|r| r.map_err(|e| e.to_string()));
         assert_eq!(rig.compositor.stats().apps, 0);
         result

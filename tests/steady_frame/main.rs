@@ -64,7 +64,7 @@ fn set_up(app: &App, records: Arc<AtomicUsize>, view: Restless) -> Result<(), La
     Ok(())
 }
 
-type Setup = Box<dyn FnOnce(&mut App) -> Result<(), LayerError> + Send>;
+type Setup = Box<dyn FnOnce(&App) -> Result<(), LayerError> + Send>;
 
 #[test]
 fn steady_frames_with_input_records_and_surfaces_allocate_nothing() {

@@ -5,12 +5,12 @@ use std::sync::mpsc;
 use std::time::Duration;
 
 use frameloop::choreographer::{
-    CallbackId, Choreographer, ChoreographerHandle, Frame, NextFrame, Phase, Subscription,
+    CallbackId, Choreographer, ChoreographerHandle, NextFrame, Phase, Subscription,
 };
 use frameloop::looper::{Looper, LooperThread, PostError, Repeat};
 use frameloop::record::{CallbackKind, FrameRecord};
 use frameloop::time::{Clock, Simulation};
-use frameloop::vsync::{Pacing, VsyncSource};
+use frameloop::vsync::{Frame, Pacing, VsyncSource};
 use static_assertions::{assert_impl_all, assert_not_impl_any};
 
 use crate::{PERIOD, ms};
@@ -310,8 +310,7 @@ fn a_task_awaits_one_frame_after_another() {
 #[test]
 fn another_thread_posts_and_cancels_and_then_nothing_wakes() {
     let simulation = Simulation::new();
-    let thread =
-        LooperThread::spawn("ui", |local| Ok::<_, PostError>(Choreographer::of(local))).unwrap();
+    let thread = LooperThread::spawn("ui", |local| Ok(Choreographer::of(local))).unwrap();
     let post_there = |choreographer: &mut Choreographer| {
         (
             choreographer.handle(),

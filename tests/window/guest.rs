@@ -7,12 +7,12 @@ use std::sync::mpsc::{self, Receiver};
 use std::time::{Duration, Instant};
 use std::{env, fs, thread};
 
-use frameloop::choreographer::Frame;
 use frameloop::compositor::{CompositorError, CompositorHandle};
 use frameloop::geometry::{Color, Rect};
 use frameloop::input::{Cursor, InputEvent, PointerAction};
 use frameloop::surface::Canvas;
 use frameloop::view::{App, LayerError, View, ViewContext, ViewHandle};
+use frameloop::vsync::Frame;
 use frameloop::window::{self, WindowOptions};
 
 use crate::servers::Process;
@@ -49,7 +49,7 @@ pub fn paint() {
     }
 }
 
-fn start(app: &mut App, compositor: CompositorHandle) -> Result<(), LayerError> {
+fn start(app: &App, compositor: CompositorHandle) -> Result<(), LayerError> {
     let root = app.show(Paint {
         color: RED,
         frames: 0,

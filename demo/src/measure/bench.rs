@@ -129,7 +129,7 @@ pub fn run(args: &Args) -> Result<ExitCode> {
     let progress = progress_bar(args.warmup.saturating_add(args.frames))?;
     let mut written = Ok(());
     let (scene, pacing) = (args.scene.clone(), args.pacing);
-    let setup = move |app: &mut App| scene.start(app, pacing);
+    let setup = move |app: &App| scene.start(app, pacing);
     let report = bench.run_with(setup, |frame, verdict| {
         progress.set_position(frame.number + 1);
         if let Some(late) = verdict.filter(|verdict| verdict.blame.is_some()) {

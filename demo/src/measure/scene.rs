@@ -53,7 +53,7 @@ impl SceneArgs {
     }
 
     /// Sets the scene up in an app. It animates for ever.
-    pub fn start(&self, app: &mut App, pacing: Pacing) -> Result<()> {
+    pub fn start(&self, app: &App, pacing: Pacing) -> Result<()> {
         if let Ok(scene) = Scene::from_str(&self.scene, false) {
             return scene.start(
                 app,

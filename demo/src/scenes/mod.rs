@@ -61,7 +61,7 @@ impl Scene {
     }
 
     /// Shows it in `app`.
-    pub fn start(self, app: &mut App, options: Options) -> anyhow::Result<()> {
+    pub fn start(self, app: &App, options: Options) -> anyhow::Result<()> {
         match self {
             Self::List => list::start(app, options.link),
             Self::Card => card::start(app, options.link),
