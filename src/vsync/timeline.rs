@@ -130,7 +130,13 @@ impl Timeline {
         let period = self.model.period();
         match (self.pacing, &self.compositor) {
             (Pacing::Fixed, _) => period.saturating_sub(MILLISECOND).max(period / 2),
-            (_, Some(lead)) => lead.allowance(self.margin(8), period) + self.display_margin,
+            (_, Some(lead)) => {
+                // A display shows a frame early if it has it before the previous vsync, so the
+                // lead stays under a period unless a typical composition needs more.
+                let needed = lead.typical() + self.margin(8) + self.display_margin;
+                let wanted = lead.allowance(self.margin(8), period) + self.display_margin;
+                wanted.min(needed.max(period - period / 8))
+            }
             (_, None) => self.display_margin,
         }
     }

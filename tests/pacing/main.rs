@@ -134,6 +134,15 @@ fn heavy_work_keeps_the_full_rate_by_overlapping() {
 }
 
 #[test]
+fn no_composition_ends_before_the_vsync_ahead_of_its_own() {
+    for pacing in [Fixed, Adaptive, LowLatency] {
+        for record in Frames::measure(60.0, pacing, 30, 0.0, |_| LIGHT_DRAW).0 {
+            assert!(record.composed.unwrap() > record.expected_present - record.period);
+        }
+    }
+}
+
+#[test]
 fn after_a_stall_latency_is_back_at_once() {
     for hertz in RATES {
         for pacing in [Fixed, Adaptive, LowLatency] {
