@@ -21,13 +21,16 @@ impl Axis {
         }
     }
 
-    /// The buffer pixel at or before the centre of a frame pixel, and the weight of the next one,
-    /// out of 256.
-    #[inline]
-    fn sample(self, at: u32) -> (usize, u32) {
-        let centre = i64::from(at) * self.step + self.step / 2 - (1 << 31);
+    /// Where the centre of a frame pixel is, counted from the centre of the buffer's first.
+    fn centre(self, at: u32) -> i64 {
+        i64::from(at) * self.step + self.step / 2 - (1 << 31)
+    }
+
+    /// The buffer pixel at or before `centre`, and the weight of the next one, out of 256.
+    #[inline(always)]
+    fn sample(self, centre: i64) -> (usize, u8) {
         let centre = centre.min(self.last).max(0);
-        ((centre >> 32) as usize, (centre >> 24) as u32 & 0xFF)
+        ((centre >> 32) as usize, (centre >> 24) as u8)
     }
 
     /// The frame pixels that can depend on the buffer's pixels from `start` to `end`.
@@ -51,17 +54,37 @@ pub(super) fn reach(rect: Rect, size: Size, frame: Rect) -> Rect {
     Rect::from_edges(edge(x, left), edge(y, top), edge(x, right), edge(y, bottom))
 }
 
-#[inline(always)]
-fn mix(a: u32, b: u32, weight: u32) -> u32 {
-    const LOW: u32 = 0x00FF_00FF;
-    let pair = |a: u32, b: u32| (a & LOW) * (256 - weight) + (b & LOW) * weight + 0x0080_0080;
-    ((pair(a, b) >> 8) & LOW) | (pair(a >> 8, b >> 8) & !LOW)
+/// A pixel with 16 bits for each channel, so that one multiplication serves all four.
+#[derive(Clone, Copy, Debug)]
+struct Wide(u64);
+
+impl Wide {
+    const LOW: u64 = 0x00FF_00FF_00FF_00FF;
+
+    #[inline(always)]
+    fn new(pixel: u32) -> Self {
+        Self((u64::from(pixel) | (u64::from(pixel) << 24)) & Self::LOW)
+    }
+
+    #[inline(always)]
+    fn pixel(self) -> u32 {
+        (self.0 | (self.0 >> 24)) as u32
+    }
+
+    /// Channels borrow from each other in the difference, and pay it back in the sum.
+    #[inline(always)]
+    fn mix(self, other: Self, weight: u8) -> Self {
+        let change = other.0.wrapping_sub(self.0).wrapping_mul(weight.into());
+        let sum = ((self.0 << 8) | 0x0080_0080_0080_0080).wrapping_add(change);
+        Self((sum >> 8) & Self::LOW)
+    }
 }
 
-/// Room for the two buffer rows that a frame row lies between.
 #[derive(Debug, Default)]
 pub(super) struct Scaler {
+    /// The two buffer rows that a frame row lies between.
     rows: Vec<u32>,
+    mixed: Vec<Wide>,
 }
 
 impl Scaler {
@@ -78,24 +101,29 @@ impl Scaler {
         let (pixels, size) = (buffer.words(), buffer.size());
         let (width, height) = (size.width as usize, size.height as usize);
         let across = Axis::new(size.width, frame.width);
-        let first = across.sample(columns.start).0;
-        let end = (across.sample(columns.end - 1).0 + 2).min(width);
-        let (upper, weight) = Axis::new(size.height, frame.height).sample(y);
+        let first = across.sample(across.centre(columns.start)).0;
+        let end = (across.sample(across.centre(columns.end - 1)).0 + 2).min(width);
+        let down = Axis::new(size.height, frame.height);
+        let (upper, weight) = down.sample(down.centre(y));
 
         self.rows.clear();
         for row in [upper, (upper + 1).min(height - 1)] {
             (pixels.part(row * width + first..row * width + end)).append_to(&mut self.rows);
         }
-        let (mixed, lower) = self.rows.split_at_mut(end - first);
-        for (upper, &lower) in mixed.iter_mut().zip(&*lower) {
-            *upper = mix(*upper, lower, weight);
-        }
+        let (upper, lower) = self.rows.split_at(end - first);
+        let mix = |(&upper, &lower)| Wide::new(upper).mix(Wide::new(lower), weight);
+        self.mixed.clear();
+        self.mixed.extend(upper.iter().zip(lower).map(mix));
         // At the right edge, the pixel after the last is read, but with no weight.
-        let mixed = &self.rows;
-        out.clear();
-        out.extend(columns.map(|x| {
-            let (left, weight) = across.sample(x);
-            mix(mixed[left - first], mixed[left - first + 1], weight)
-        }));
+        self.mixed.push(Wide(0));
+
+        let (mixed, mut centre) = (self.mixed.as_slice(), across.centre(columns.start));
+        out.resize(columns.len(), 0);
+        for pixel in out {
+            let (left, weight) = across.sample(centre);
+            let pair = &mixed[left - first..][..2];
+            *pixel = pair[0].mix(pair[1], weight).pixel();
+            centre += across.step;
+        }
     }
 }

@@ -2,6 +2,7 @@ use frameloop::bufferqueue::{AcquiredBuffer, BufferQueue};
 use frameloop::geometry::{Color, Point, Rect, Region, Size};
 use frameloop::render::{MAX_DEPTH, MAX_LAYERS, NodeId, Property, Scene, SceneError};
 use frameloop::surface::Surface;
+use frameloop::tiny_skia_0_12::{FilterQuality, Pixmap, PixmapPaint, Transform};
 
 const SIZE: Size = Size::new(100, 100);
 const BLACK: u32 = 0xFF00_0000;
@@ -207,4 +208,43 @@ fn limits_and_bad_values_are_refused() {
         Screen::new().scene.remove(layers[0]),
         Err(SceneError::NoSuchLayer)
     );
+}
+
+#[test]
+fn stretching_is_within_rounding_of_tiny_skias() {
+    let rng = &mut fastrand::Rng::with_seed(3);
+    for _ in 0..10 {
+        let (width, height) = (rng.u32(1..150), rng.u32(1..150));
+        let mut image = Pixmap::new(width, height).unwrap();
+        let pixels = image.data_mut().as_chunks_mut().0;
+        pixels.fill_with(|| crate::random_color(rng).premultiplied());
+        let mut screen = Screen::new();
+        let layer = screen.scene.add().unwrap();
+        screen
+            .scene
+            .set_buffer(layer, buffer((width, height), pixels))
+            .unwrap();
+        screen.set(layer, Property::Size(Some(SIZE)));
+        screen.compose();
+
+        let mut theirs = Pixmap::new(100, 100).unwrap();
+        let paint = PixmapPaint {
+            quality: FilterQuality::Bilinear,
+            ..PixmapPaint::default()
+        };
+        let stretch = Transform::from_scale(100.0 / width as f32, 100.0 / height as f32);
+        theirs.draw_pixmap(0, 0, image.as_ref(), &paint, stretch, None);
+        for (ours, theirs) in screen.pixels.iter().zip(theirs.data().chunks(4)) {
+            let errors = ours
+                .to_be_bytes()
+                .into_iter()
+                .skip(1)
+                .zip(theirs)
+                .map(|(a, &b)| a.abs_diff(b));
+            assert!(
+                errors.max() <= Some(3),
+                "{width}x{height}: {ours:x}, {theirs:x?}"
+            );
+        }
+    }
 }
