@@ -26,7 +26,7 @@ pub fn packets(input: &[u8]) -> usize {
     let mut buffers = Buffers::new(BUFFER_BYTES);
     let mut whole = 0;
     each_message(input, |parcel| {
-        whole += usize::from(intake::message(parcel, &mut buffers, &Nowhere, judge).is_ok());
+        whole += usize::from(intake::message(parcel, &mut buffers, drop, judge).is_ok());
     });
     assert!(buffers.clear(), "a buffer has leaked");
     each_message(input, round_trip::<Item>);
@@ -43,7 +43,7 @@ pub fn compositor(input: &[u8]) {
     let requests = connection.unwrap().requests;
     let mut buffers = Buffers::new(BUFFER_BYTES);
     each_message(input, |parcel| {
-        let _ = intake::message(parcel, &mut buffers, &*requests, |_| {});
+        let _ = intake::message(parcel, &mut buffers, |r| requests.send(r), |_| {});
         simulation.advance(Duration::from_millis(20)).unwrap();
         let click = PointerAction::Down(Button::Primary);
         compositor.inject(PointerEvent::mouse(click, (2.0, 2.0)));
@@ -57,8 +57,8 @@ pub fn compositor(input: &[u8]) {
 
 struct Nowhere;
 
-impl<M> Sink<M> for Nowhere {
-    fn send(&self, _: M) {}
+impl Sink<Event> for Nowhere {
+    fn send(&self, _: Event) {}
 }
 
 fn each_message(mut input: &[u8], mut read: impl FnMut(&mut Reader<'_>)) {

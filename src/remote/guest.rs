@@ -7,10 +7,11 @@ use std::time::Duration;
 
 use super::allowance::{Allowance, packet_points};
 use super::buffers::Buffers;
+use super::courier::Courier;
 use super::wire::{Welcome, Wire};
 use super::{ServerOptions, intake};
 use crate::binder::{Death, Endpoint, Fault, Parcel, Peer, Reader, Service};
-use crate::compositor::{CompositorHandle, Event, Request, Sink};
+use crate::compositor::{CompositorHandle, Request, Sink};
 use crate::looper::{Local, Looper, MessageId};
 use crate::time::Timestamp;
 
@@ -34,6 +35,7 @@ pub(super) fn serve(
     let expel = move || silent.close(Some(format!("it did not join within {JOIN_TIMEOUT:?}")));
     let guest = Guest {
         peer: peer.clone(),
+        courier: Arc::new(Courier::new(peer.clone())),
         name: String::new(),
         requests: None,
         timeout: local.post_delayed(JOIN_TIMEOUT, expel)?,
@@ -51,6 +53,7 @@ pub(super) fn serve(
 
 struct Guest {
     peer: Peer,
+    courier: Arc<Courier>,
     local: Local,
     compositor: CompositorHandle,
     options: ServerOptions,
@@ -72,7 +75,7 @@ impl Service for Guest {
         }
         self.name = intake::name(parcel)?.into();
         self.local.cancel(self.timeout);
-        let events = Arc::new(Events(self.peer.clone()));
+        let events = self.courier.clone();
         let connection = (self.compositor).connect(&self.name, self.options.limits(), events);
         let connection = connection.map_err(|error| {
             if self.compositor.has_quit() {
@@ -94,7 +97,11 @@ impl Service for Guest {
     fn message(&mut self, parcel: &mut Reader<'_>) -> Result<(), Fault> {
         let requests = self.requests.as_deref();
         let requests = requests.ok_or("an app sent a message before it had joined")?;
-        self.unpaid = intake::message(parcel, &mut self.buffers, requests, |record| {
+        let forward = |request| {
+            self.courier.note(&request);
+            requests.send(request);
+        };
+        self.unpaid = intake::message(parcel, &mut self.buffers, forward, |record| {
             if let Some(listener) = &self.options.on_record {
                 listener(self.peer.pid(), record);
             }
@@ -134,17 +141,5 @@ impl Service for Guest {
             clock.sleep(RECHECK);
         }
         self.local.handler().quit();
-    }
-}
-
-/// Puts the compositor's events on the socket, from whichever thread has them.
-struct Events(Peer);
-
-impl Sink<Event> for Events {
-    fn send(&self, event: Event) {
-        match event {
-            Event::Closed(reason) => self.0.close(reason),
-            event => self.0.send(|parcel| event.put(parcel)),
-        }
     }
 }

@@ -4,7 +4,7 @@ use super::allowance::item_points;
 use super::buffers::Buffers;
 use super::wire::{Item, MAX_ITEMS, MAX_NAME, Wire};
 use crate::binder::{Fault, Reader};
-use crate::compositor::{Change, Request, Sink};
+use crate::compositor::{Change, Request};
 use crate::record::FrameRecord;
 
 /// Reads the call with which an app joins.
@@ -21,11 +21,11 @@ pub(super) fn name<'a>(parcel: &mut Reader<'a>) -> Result<&'a str, Fault> {
 pub(super) fn message(
     parcel: &mut Reader<'_>,
     buffers: &mut Buffers,
-    requests: &dyn Sink<Request>,
+    forward: impl Fn(Request),
     on_record: impl Fn(&FrameRecord),
 ) -> Result<u32, Fault> {
     let change = |stream, layer, change| {
-        requests.send(Request::Change {
+        forward(Request::Change {
             stream,
             layer,
             change,
@@ -45,12 +45,12 @@ pub(super) fn message(
                 let pixels = buffers.get(id)?;
                 change(stream, layer, Change::Buffer { id, pixels });
             }
-            Item::Commit(stream, timing, frame) => requests.send(Request::Commit {
+            Item::Commit(stream, timing, frame) => forward(Request::Commit {
                 stream,
                 timing,
                 frame,
             }),
-            Item::Control(control) => requests.send(Request::Control(control)),
+            Item::Control(control) => forward(Request::Control(control)),
             Item::Share(id, size) => buffers.share(id, size, parcel.read_fd()?)?,
             Item::Forget(id) => buffers.forget(id)?,
             Item::Record(record) => on_record(&record),

@@ -28,6 +28,7 @@ mod address;
 mod allowance;
 mod buffers;
 mod client;
+mod courier;
 mod error;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]

@@ -91,6 +91,7 @@ impl Mock {
         let items = [layer, share(1, 16, 16), show(1, 1), numbered_commit];
         self.message(&items.concat(), &[buffer.as_fd()]);
         self.buffer = Some(buffer);
+        // Nothing has been released, so the feedback has a packet to itself.
         let feedback = [2, 0, 0, 6];
         while !self.next().expect("it was refused").starts_with(&feedback) {}
         self

@@ -15,7 +15,7 @@ use frameloop::remote::{RemoteError, ServerOptions};
 use frameloop::surface::Canvas;
 use frameloop::time::Clock;
 use frameloop::view::{App, LayerError, LayerOptions, View, ViewContext};
-use frameloop::vsync::Pacing;
+use frameloop::vsync::{Frame, Pacing};
 
 use crate::rig::{Log, PERIOD, RED, Rig, log_records, pulse};
 
@@ -87,6 +87,49 @@ fn input_pixels_and_frame_times_equal_those_of_an_app_in_the_process() {
     assert!(near.1.array_windows().all(|[a, b]| a != b));
     assert_eq!(near.2, far.2);
     assert!(near == far);
+}
+
+/// Takes from none to nearly all of a period to draw, in runs of each kind and at random.
+struct Uneven(fastrand::Rng, u32);
+
+impl View for Uneven {
+    fn animate(&mut self, _: &Frame, cx: &mut ViewContext) {
+        self.1 += 1;
+        cx.invalidate();
+    }
+
+    fn draw(&mut self, canvas: &mut Canvas) {
+        let percent = [5, 85, self.0.u32(..130)][self.1 as usize / 150 % 3];
+        Clock::current().work(PERIOD * percent / 100);
+        canvas.clear(Color::rgb(self.1 as u8, 0, 0));
+    }
+}
+
+#[test]
+fn light_and_heavy_frames_are_shown_just_when_they_would_be_in_the_process() {
+    for pacing in [Pacing::Adaptive, Pacing::LowLatency, Pacing::Fixed] {
+        let [near, far] = [false, true].map(|is_remote| {
+            let rig = Rig::with(
+                ServerOptions::new(),
+                CompositorOptions::new().pacing(pacing),
+            );
+            let records = Log::default();
+            let log = records.clone();
+            let setup = |app: &App| {
+                log_records(app, log);
+                app.show(Uneven(fastrand::Rng::with_seed(5), 0))
+            };
+            if is_remote {
+                drop(rig.join(setup));
+            } else {
+                rig.compositor.spawn_app("app", setup).unwrap();
+            }
+            rig.frames(600);
+            let records = records.lock().unwrap();
+            Vec::from_iter(records[..450].iter().map(|r| (r.presented, r.buffer_wait)))
+        });
+        assert_eq!(near, far, "{pacing}");
+    }
 }
 
 #[track_caller]

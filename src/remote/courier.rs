@@ -1,0 +1,100 @@
+//! Puts the compositor's events on an app's socket, and saves the app a wake-up where it can.
+
+use parking_lot::Mutex;
+
+use super::wire::Wire;
+use crate::binder::Peer;
+use crate::compositor::{Event, Request, Sink, Stream};
+
+pub(super) struct Courier {
+    peer: Peer,
+    pace: Mutex<Pace>,
+}
+
+impl Courier {
+    pub(super) fn new(peer: Peer) -> Self {
+        let pace = Mutex::default();
+        Self { peer, pace }
+    }
+
+    /// It must see each request before the compositor does.
+    pub(super) fn note(&self, request: &Request) {
+        if let Request::Commit { stream, frame, .. } = *request {
+            self.pace.lock().committed(stream, frame.is_some());
+            self.peer.send(|_| {});
+        }
+    }
+}
+
+impl Sink<Event> for Courier {
+    fn send(&self, event: Event) {
+        let can_wait = self.pace.lock().can_wait(&event);
+        match event {
+            Event::Closed(reason) => self.peer.close(reason),
+            _ if can_wait => self.peer.append(|parcel| event.put(parcel)),
+            _ => self.peer.send(|parcel| event.put(parcel)),
+        }
+    }
+}
+
+/// Whether word of a released buffer can wait for the frame's feedback, a few milliseconds later.
+///
+/// It can for an app that finishes with each frame before it sends the next. Such a view is using
+/// two of its three buffers, so it has one to draw in whenever it starts.
+#[derive(Debug, Default)]
+struct Pace {
+    /// The frames that have had no feedback.
+    in_flight: u64,
+    /// Whether the last frame was sent while another was in flight.
+    overlaps: bool,
+    /// A surface's producer may be blocked on any buffer.
+    has_surfaces: bool,
+}
+
+impl Pace {
+    fn committed(&mut self, stream: Stream, is_frame: bool) {
+        self.has_surfaces |= stream != Stream::App;
+        if is_frame {
+            self.overlaps = self.in_flight > 0;
+            self.in_flight += 1;
+        }
+    }
+
+    fn can_wait(&mut self, event: &Event) -> bool {
+        if let Event::Feedback { .. } = event {
+            self.in_flight = self.in_flight.saturating_sub(1);
+        }
+        let is_leisurely = self.in_flight == 1 && !self.overlaps && !self.has_surfaces;
+        is_leisurely && matches!(event, Event::Released(_))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::compositor::LayerKey;
+
+    #[test]
+    fn a_release_waits_only_for_the_feedback_of_an_app_with_a_buffer_to_spare() {
+        let (stream, released) = (Stream::App, Event::Released(1));
+        let feedback = Event::Feedback {
+            stream,
+            frame: 0,
+            shown: None,
+        };
+        let mut pace = Pace::default();
+        pace.committed(stream, false);
+        assert!(!pace.can_wait(&released), "no feedback is coming");
+        pace.committed(stream, true);
+        assert!(pace.can_wait(&released) && !pace.can_wait(&Event::Probe));
+
+        pace.committed(stream, true);
+        assert!(!pace.can_wait(&feedback) && !pace.can_wait(&released));
+        pace.can_wait(&feedback);
+        pace.committed(stream, true);
+        assert!(pace.can_wait(&released));
+
+        pace.committed(Stream::Surface(LayerKey(1)), false);
+        assert!(!pace.can_wait(&released));
+    }
+}
