@@ -10,7 +10,7 @@ use std::time::Duration;
 use parking_lot::Mutex;
 
 use super::wait_graph::Edge;
-use super::{CallError, Handler, Local, MessageId, Repeat};
+use super::{CallError, Handler, Idle, Local, MessageId, Repeat};
 use crate::message_queue::When;
 use crate::record::Origin;
 use crate::time::{Clock, Signal, Wait, panic_message};
@@ -163,19 +163,16 @@ impl Handler {
     pub fn wait_idle(&self, timeout: Duration) -> Result<(), CallError> {
         let origin = self.origin();
         self.unbounded()
-            .block_on(origin, timeout, move |responder| {
-                let mut responder = Some(responder);
-                let on_idle = Box::new(move |_: &_| {
-                    responder
-                        .take()
-                        .into_iter()
-                        .for_each(|responder| responder.run(|| ()));
+            .block_on(origin, timeout, move |mut responder| {
+                let on_idle = Box::new(move |idle: &Idle| {
+                    responder.answer(match idle.timed_out() {
+                        true => Err(CallError::TimedOut { started: false }),
+                        false => Ok(()),
+                    });
                     Repeat::Stop
                 });
                 if let Some(local) = Local::current() {
-                    local
-                        .add_idle_handler(origin, Duration::MAX, on_idle)
-                        .detach();
+                    local.add_idle_handler(origin, timeout, on_idle).detach();
                 }
             })
     }
@@ -188,7 +185,7 @@ impl Handler {
     ) -> Result<T, CallError> {
         let edge = Edge::add(&self.shared)?;
         let (reply, responder) = Reply::new(edge);
-        let message = self.post_from(origin, When::Now, move || respond(responder))?;
+        let message = self.post_from(origin, When::NowUnbatched, move || respond(responder))?;
         let answer = reply.wait(timeout, origin);
         Edge::remove(edge);
         if answer.is_err() {

@@ -122,8 +122,8 @@ impl Looper {
         }
     }
 
-    /// Runs the callbacks that are due, without blocking, and starts no message after `budget` has
-    /// passed. It always makes some progress, even with no budget.
+    /// Runs the callbacks that are due, without blocking, until `budget` has passed. So that
+    /// nothing starves, it serves the ready fds once and runs one message even with no budget.
     ///
     /// A host that is told only of edges, like mio or tokio, may wait for the next one after any
     /// turn: each piece of work that is left makes a new edge.
@@ -199,6 +199,8 @@ impl Driver {
             Next::Quit => {
                 let closures = self.core.closures.take();
                 drop(closures);
+                // Whoever waits for idleness is waiting on one of these.
+                self.core.idle.clear();
                 Step::Quit
             }
         }
@@ -228,11 +230,10 @@ impl Driver {
         if self.core.watches.is_empty() {
             return;
         }
-        if state.events.iter().next().is_some() {
-            self.core.shared.inbox.stop_resting();
-        }
+        let inbox = &self.core.shared.inbox;
+        let was_open = state.events.iter().next().is_some() && inbox.stop_resting();
         for (token, flags) in state.events.iter() {
-            if self.core.shared.inbox.wants_attention() && !self.core.shared.inbox.is_open() {
+            if !was_open || inbox.wants_attention() && !inbox.is_open() {
                 break;
             }
             self.core.serve_watch(token, flags);

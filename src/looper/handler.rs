@@ -225,7 +225,9 @@ impl Handler {
     #[inline]
     pub(super) fn resolve(&self, when: When) -> When {
         match when {
-            When::Now if self.clock().charges_threads() => When::At(self.clock().now()),
+            When::Now | When::NowUnbatched if self.clock().charges_threads() => {
+                When::At(self.clock().now())
+            }
             when => when,
         }
     }

@@ -137,7 +137,7 @@ impl Local {
     }
 
     /// Like [`on_idle`](Self::on_idle), but once `f` has waited `timeout` for a busy looper it is
-    /// called between two messages.
+    /// called between two messages, even while a barrier holds the queue.
     #[track_caller]
     pub fn on_idle_within(
         &self,
@@ -237,7 +237,12 @@ impl Core {
             return;
         };
         let now = clock.now();
-        let limit = (now + LONGEST_IDLE).min(idle.next_frame.get());
+        // An earlier handler of this pass may have posted.
+        let queue = self.shared.inbox.snapshot(0);
+        let next = (queue.passed < queue.posted).then_some(now);
+        let limit = (next.or(queue.first_due).unwrap_or(Timestamp::MAX))
+            .min(now + LONGEST_IDLE)
+            .min(idle.next_frame.get());
         let told = Idle {
             clock: clock.clone(),
             deadline: idle_until.map_or(now, |until| until.min(limit)),

@@ -6,7 +6,7 @@ use std::ops::Deref;
 use std::time::Duration;
 
 use super::call::Reply;
-use super::wait_graph::Edge;
+use super::wait_graph::{Edge, EdgeGuard};
 use super::{CallError, Local, Looper, LooperBuilder, LooperError, SpawnError, StateHandler};
 use crate::record::Origin;
 use crate::time::{Clock, JoinError, Thread};
@@ -53,11 +53,15 @@ impl<S: 'static> LooperThread<S> {
         init: impl FnOnce(&Local) -> Result<S, Box<dyn Error + Send + Sync>> + Send + 'static,
     ) -> Result<Self, SpawnError> {
         let (reply, responder) = Reply::new(None);
+        let parent = Edge::this_looper();
         let main = move || {
             let mut ready = None;
             responder.run(|| {
                 let looper = builder.build().map_err(SpawnError::Looper)?;
                 let local = looper.local();
+                // The parent waits for `init`, which must not wait for the parent in turn.
+                let edge = Edge::add_for(parent, &looper.handler().shared);
+                let _edge = EdgeGuard(edge.unwrap_or(None));
                 let state = init(&local).map_err(SpawnError::Init)?;
                 local.set_state(state);
                 Ok(ready.insert(looper).handler())
@@ -115,9 +119,8 @@ impl<S> LooperThread<S> {
         self.state.handler().quit_safely();
         // If the thread is waiting for this one, waiting for it is waiting for oneself.
         let edge = Edge::add(&self.state.handler().shared).map_err(|_| JoinError::OwnThread)?;
-        let outcome = thread.join();
-        Edge::remove(edge);
-        outcome
+        let _edge = EdgeGuard(edge);
+        thread.join()
     }
 }
 

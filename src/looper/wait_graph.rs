@@ -25,7 +25,15 @@ pub(super) struct Edge(u64);
 impl Edge {
     /// Notes that this thread is about to wait for `target`. A thread with no looper needs no edge.
     pub(super) fn add(target: &Shared) -> Result<Option<Self>, CallError> {
-        let Some(waiter) = Core::current().map(|core| core.shared.id) else {
+        Self::add_for(Self::this_looper(), target)
+    }
+
+    pub(super) fn this_looper() -> Option<u64> {
+        Core::current().map(|core| core.shared.id)
+    }
+
+    pub(super) fn add_for(waiter: Option<u64>, target: &Shared) -> Result<Option<Self>, CallError> {
+        let Some(waiter) = waiter else {
             return Ok(None);
         };
         let mut edges = EDGES.lock();
@@ -43,5 +51,14 @@ impl Edge {
         if let Some(edge) = edge {
             EDGES.lock().list.retain(|other| other.0 != edge);
         }
+    }
+}
+
+/// Removes its edge when it is dropped.
+pub(super) struct EdgeGuard(pub(super) Option<Edge>);
+
+impl Drop for EdgeGuard {
+    fn drop(&mut self) {
+        Edge::remove(self.0);
     }
 }

@@ -9,6 +9,10 @@ use super::{Interest, Local, PostError, Ready, Repeat};
 use crate::record::{CallbackKind, Origin, Site};
 use crate::sys::poll::{self, Flags, Poller};
 
+/// One call that seems to have read nothing proves little: a terminal refills its count of unread
+/// bytes from a buffer behind it.
+const PATIENCE: u8 = 64;
+
 /// A [watched fd](Local::watch). The watch ends, and the fd is dropped, when this is.
 #[derive(Debug)]
 #[must_use = "the watch ends when this is dropped"]
@@ -54,6 +58,8 @@ struct Entry {
     origin: Origin,
     /// What the kernel was last told, or `None` while the fd is not in its set.
     flags: Option<Flags>,
+    /// How many calls in a row have left a closed peer's data, or an error, where it was.
+    fruitless: u8,
 }
 
 #[derive(Default)]
@@ -80,8 +86,8 @@ impl Local {
     ///
     /// A closed peer never makes the loop spin. After a hang-up `f` is called while it keeps
     /// reading, once more at the end of the data, and then the watch ends. The end of a socket's
-    /// input is reported once. If `f` leaves the data or an error where it is, the watch is paused
-    /// until [`Watch::set_interest`].
+    /// input is reported once. If `f` leaves an error where it is, or the data for 64 calls, the
+    /// watch hears no more of them until [`Watch::set_interest`].
     ///
     /// ```
     /// use std::io::{Read, Write};
@@ -122,6 +128,7 @@ impl Local {
                 fd,
                 origin,
                 flags: None,
+                fruitless: 0,
             },
             Box::new((source, f)),
         );
@@ -143,26 +150,28 @@ impl Local {
 enum Aftermath {
     GoOn,
     StopReading,
-    Pause,
+    /// The callback has done nothing about it, and may do so this many times in a row.
+    Ignored(u8),
     End,
 }
 
 impl Aftermath {
     fn judge(flags: Flags, unread_before: u64, unread_after: u64, still_failing: bool) -> Self {
+        let drained = unread_before == 0 && unread_after == 0;
+        let may_have_read = flags.contains(Flags::IN) && !drained;
+        let ignored = Self::Ignored(if may_have_read { PATIENCE } else { 1 });
         if unread_after < unread_before {
             Self::GoOn
-        } else if flags.contains(Flags::HUP) {
-            if unread_before == 0 {
-                Self::End
-            } else {
-                Self::Pause
-            }
+        } else if flags.contains(Flags::HUP) && drained {
+            Self::End
         } else if still_failing {
-            Self::Pause
-        } else if flags.contains(Flags::RDHUP) && unread_before == 0 {
+            ignored
+        } else if !flags.intersects(Flags::HUP | Flags::RDHUP) {
+            Self::GoOn
+        } else if drained {
             Self::StopReading
         } else {
-            Self::GoOn
+            ignored
         }
     }
 }
@@ -173,7 +182,9 @@ impl Core {
             self.shared
                 .poller()
                 .update(entry.fd, token.0, entry.flags, flags)?;
-            entry.flags = flags;
+            if entry.flags != flags {
+                (entry.flags, entry.fruitless) = (flags, 0);
+            }
             Ok(())
         };
         self.watches.0.with(token, update).unwrap_or(Ok(()))
@@ -220,20 +231,28 @@ impl Core {
                 }
             }
         });
-        let now_wanted = || self.watches.0.with(token, |entry| entry.flags).flatten();
-        match aftermath {
-            None | Some(Aftermath::GoOn) => {}
-            Some(Aftermath::End) => self.end_watch(token),
+        let ignored = matches!(aftermath, Some(Aftermath::Ignored(_)));
+        let count = |entry: &mut Entry| {
             // A callback that changed its interest gets to see the fd under the new one.
-            Some(Aftermath::Pause) if now_wanted() != Some(wanted) => {}
-            Some(Aftermath::Pause) => {
+            let again = ignored && entry.flags == Some(wanted);
+            entry.fruitless = if again { entry.fruitless + 1 } else { 0 };
+            *entry
+        };
+        let Some(entry) = self.watches.0.with(token, count) else {
+            return;
+        };
+        let writing = entry.flags.map(|flags| flags & Flags::OUT);
+        match aftermath {
+            Some(Aftermath::End) => self.end_watch(token),
+            Some(Aftermath::StopReading) => drop(self.set_watch_flags(token, writing)),
+            Some(Aftermath::Ignored(patience)) if entry.fruitless >= patience => {
                 let site = Site::from(origin);
                 log::warn!("the watch at {site} is paused, as it ignores a hang-up or an error");
-                let _ = self.set_watch_flags(token, None);
+                // These two are reported whatever the interest.
+                let unmaskable = flags.intersects(Flags::HUP | Flags::ERR);
+                let _ = self.set_watch_flags(token, writing.filter(|_| !unmaskable));
             }
-            Some(Aftermath::StopReading) => {
-                let _ = self.set_watch_flags(token, now_wanted().map(|flags| flags & Flags::OUT));
-            }
+            _ => {}
         }
     }
 }

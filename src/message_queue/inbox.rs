@@ -319,9 +319,12 @@ impl<T, H: Host> Inbox<T, H> {
         })
     }
 
-    /// Ends a rest, so that the looper's own posts do not wake it.
-    pub(crate) fn stop_resting(&self) {
-        self.state.0.with(|state| state.rest = None);
+    /// Ends a rest, so that the looper's own posts do not wake it. Returns whether it is open.
+    pub(crate) fn stop_resting(&self) -> bool {
+        self.state.0.with(|state| {
+            state.rest = None;
+            state.phase == Phase::Open
+        })
     }
 
     #[inline]

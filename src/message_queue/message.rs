@@ -59,6 +59,8 @@ pub(crate) struct Message<T> {
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum When {
     Now,
+    /// Now, but never in the looper's batch, so that a quit drops it without the looper's help.
+    NowUnbatched,
     At(Timestamp),
     Front,
 }

@@ -134,7 +134,7 @@ impl<T> Order<T> {
     fn next_key(&mut self, when: When, time: &impl Time) -> Key {
         self.serial += 1;
         match when {
-            When::Now => Key::new(self.read_clock(time), self.serial, true),
+            When::Now | When::NowUnbatched => Key::new(self.read_clock(time), self.serial, true),
             When::At(when) => Key::new(when, self.serial, true),
             When::Front => Key::front(self.serial),
         }

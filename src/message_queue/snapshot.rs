@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::Key;
-use super::state::State;
+use super::state::{Phase, State};
 use crate::record::Origin;
 use crate::time::Timestamp;
 
@@ -58,7 +58,10 @@ impl Snapshot {
                 .collect(),
             pending: state.pending(passed),
             posted: order.posted,
-            passed,
+            passed: match state.phase {
+                Phase::Closed => order.posted,
+                _ => passed,
+            },
             first_due: leaders.into_iter().flatten().filter_map(Key::due).min(),
             held: 0,
         };

@@ -69,7 +69,8 @@ impl Clock {
         self.sleep_until(self.now() + duration);
     }
 
-    /// Blocks this thread until `deadline`, or a little later.
+    /// Blocks this thread until `deadline`, or a little later. It returns early only if its
+    /// simulation has failed.
     #[track_caller]
     pub fn sleep_until(&self, deadline: impl Into<Timestamp>) {
         let deadline = deadline.into();
@@ -77,6 +78,8 @@ impl Clock {
         while self.now() < deadline {
             match self.member() {
                 Some(member) => drop(member.wait(Await::until(deadline))),
+                // The pause keeps a loop of sleeps from spinning.
+                None if self.failure().is_some() => return thread::sleep(OUTSIDER_POLL),
                 None => thread::sleep(self.real_timeout(deadline)),
             }
         }

@@ -1,5 +1,6 @@
 //! Which simulated thread runs next, and when the clock jumps.
 
+use std::mem;
 use std::os::fd::RawFd;
 use std::panic::Location;
 use std::sync::Arc;
@@ -10,6 +11,9 @@ use super::{SimulationError, Timestamp};
 use crate::sys::poll::ReadableSet;
 
 pub(super) type ThreadId = u64;
+
+/// The thread that made the simulation.
+pub(super) const OWNER: ThreadId = 0;
 
 /// How a wait for a deadline ranks against the others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -67,6 +71,8 @@ pub(super) struct Schedule {
     pub(super) progress: u64,
     /// Steps are counted afresh whenever the clock jumps to a time before this.
     horizon: Timestamp,
+    /// Whether the simulation's own thread has run since the clock last jumped.
+    owner_ran: bool,
     step_limit: u64,
     next_id: ThreadId,
     readable: ReadableSet,
@@ -80,6 +86,7 @@ impl Schedule {
             running: 0,
             progress: 0,
             horizon: Timestamp::MAX,
+            owner_ran: false,
             step_limit,
             next_id: 0,
             readable: ReadableSet::default(),
@@ -127,7 +134,7 @@ impl Schedule {
         let Some(seat) = self.seat(self.running) else {
             return Ok(());
         };
-        seat.steps += 1;
+        seat.steps += u64::from(seat.waits.rank != Rank::Background);
         if seat.steps > limit {
             return Err(SimulationError::Unsettled(seat.describe()));
         }
@@ -143,6 +150,7 @@ impl Schedule {
             });
             if let Some(id) = next.or_else(|| self.settled()) {
                 self.running = id;
+                self.owner_ran |= id == OWNER;
                 return self.step();
             }
             if self.is_idle() {
@@ -151,10 +159,16 @@ impl Schedule {
             }
             let deadlines = self.seats.iter().map(|seat| seat.waits.deadline);
             self.now = deadlines.min().unwrap_or(self.now);
-            if self.now <= self.horizon {
+            let owner_ran = mem::take(&mut self.owner_ran);
+            if self.now <= self.horizon && (owner_ran || !self.owner_waits_for_ever()) {
                 self.forget_steps();
             }
         }
+    }
+
+    /// A timer that repeats elsewhere would hide a deadlock of the owner's.
+    fn owner_waits_for_ever(&self) -> bool {
+        (self.seats.first()).is_some_and(|it| it.id == OWNER && it.waits.deadline == Timestamp::MAX)
     }
 
     fn ready(&self) -> Option<ThreadId> {

@@ -87,7 +87,8 @@ impl Simulation {
     /// Moves the clock on by `duration`, running everything on the way at its own time.
     ///
     /// That includes the callbacks of this thread's looper, if it has one, whose stated work may
-    /// carry the clock further. `Duration::ZERO` runs what can run now.
+    /// carry the clock further. That looper is run until it rests, so give one that never does a
+    /// thread of its own. `Duration::ZERO` runs what can run now.
     ///
     /// # Errors
     /// If the simulation fails, or already has.
@@ -192,8 +193,8 @@ impl SimulationBuilder {
     }
 
     /// Fails the run when one thread takes more steps than this (callbacks and turns) while the
-    /// clock stands still, or in one [`run_until_idle`](Simulation::run_until_idle).
-    /// The default is a million.
+    /// clock stands still, or in one [`run_until_idle`](Simulation::run_until_idle) or other wait
+    /// of the simulation's own thread that has no time limit. The default is a million.
     pub fn step_limit(mut self, steps: u64) -> Self {
         self.step_limit = steps;
         self

@@ -11,7 +11,7 @@ use std::time::Duration;
 use parking_lot::{Mutex, MutexGuard};
 
 use super::meter::Meter;
-use super::schedule::{Await, Schedule, ThreadId};
+use super::schedule::{Await, OWNER, Schedule, ThreadId};
 use super::{SimulationError, ThreadUsage, Timestamp, Wait};
 use crate::sys;
 
@@ -95,7 +95,7 @@ impl World {
             return self.end(schedule, Some(error));
         }
         self.now.store(schedule.now.as_nanos(), Ordering::Release);
-        if schedule.running != 0 {
+        if schedule.running != OWNER {
             self.wake_ups.fetch_add(1, Ordering::Relaxed);
         }
         if let Some(seat) = schedule.seat(schedule.running) {

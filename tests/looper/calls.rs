@@ -174,3 +174,35 @@ fn timers_and_every_kind_of_post_reach_the_state() {
         ["front", "post", "timer", "at"]
     );
 }
+
+#[test]
+fn a_new_threads_init_cannot_call_the_looper_that_is_starting_it() {
+    let parent = thread("parent");
+    let handler = parent.handler().clone();
+    let answer = parent.call(LONG, move |()| {
+        let child = LooperThread::spawn("child", move |_| Ok(handler.call(LONG, || ())));
+        child.unwrap().call(LONG, |answer| answer.clone())
+    });
+    assert_eq!(answer, Ok(Ok(Err(CallError::Cycle))));
+}
+
+#[test]
+fn a_quit_ends_a_call_that_waits_behind_a_long_callback() {
+    let _simulation = Simulation::new();
+    let worker = thread("worker");
+    let handler = worker.handler().clone();
+    worker.post(|()| Clock::current().work(ms(10))).unwrap();
+    let quitter = handler.clone();
+    let caller = move || (handler.call(LONG, || ()), now_ms());
+    let quit_and_work = move |_: &mut ()| {
+        quitter.quit();
+        Clock::current().work(ms(500));
+    };
+    let caller = Clock::current().spawn("caller", move || {
+        Clock::current().sleep(ms(2));
+        caller()
+    });
+    Clock::current().sleep(ms(1));
+    worker.post(quit_and_work).unwrap();
+    assert_eq!(caller.unwrap().join().unwrap(), (Err(CallError::Gone), 10));
+}

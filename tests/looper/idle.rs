@@ -65,3 +65,35 @@ fn another_thread_can_wait_for_idleness() {
     worker.handler().quit();
     assert_eq!(worker.handler().wait_idle(LONG), Err(CallError::Gone));
 }
+
+#[test]
+fn an_idle_handler_has_no_time_once_an_earlier_one_has_posted() {
+    let (rig, log) = (Rig::new(), Log::new());
+    let (handler, told) = (rig.handler.clone(), log.clone());
+    let _poster = rig.local.on_idle(move |_| {
+        handler.post(|| ()).unwrap();
+        Repeat::Stop
+    });
+    let _next = rig.local.on_idle(move |idle| {
+        told.push(idle.remaining());
+        Repeat::Stop
+    });
+    rig.advance(0);
+    assert_eq!(log.take(), [ms(0)]);
+}
+
+#[test]
+fn a_wait_for_idleness_ends_at_a_quit_though_the_looper_lives_on() {
+    let rig = Rig::new();
+    let handler = rig.handler.clone();
+    let waiter = move || (handler.wait_idle(LONG), now_ms());
+    let waiter = Clock::current().spawn("waiter", waiter).unwrap();
+    let (handler, quitter) = (rig.handler.clone(), rig.handler.asynchronous());
+    let _barrier = {
+        Clock::current().sleep(ms(1));
+        rig.handler.sync_barrier().unwrap()
+    };
+    quitter.post_delayed(ms(9), move || handler.quit()).unwrap();
+    rig.advance(20);
+    assert_eq!(waiter.join().unwrap(), (Err(CallError::Gone), 10));
+}

@@ -146,3 +146,22 @@ fn the_cpu_clock_charges_work_times_the_slowdown_and_keeps_the_order() {
     simulation.run_until_idle().unwrap();
     assert_eq!(log.take(), [(0, true), (1, true), (2, true)]);
 }
+
+#[test]
+fn a_repeating_timer_does_not_hide_a_call_that_is_never_answered() {
+    let simulation = Simulation::builder().step_limit(1000).build();
+    let ticker = LooperThread::spawn("ticker", |local| Ok(local.every(ms(10), || Repeat::Again)));
+    let (_ticker, held) = (ticker.unwrap(), thread("held"));
+    for _ in 0..2000 {
+        held.call(Duration::MAX, |()| Clock::current().work(ms(1)))
+            .unwrap();
+    }
+    let _barrier = held.handler().sync_barrier().unwrap();
+    let answer = held.call(Duration::MAX, |()| ());
+    assert!(matches!(
+        answer,
+        Err(CallError::Simulation(SimulationError::Unsettled(_)))
+    ));
+    // Nor does a sleep go on for real once it has failed.
+    simulation.clock().sleep(Duration::MAX);
+}

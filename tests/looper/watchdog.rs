@@ -190,3 +190,26 @@ fn a_busy_or_paused_looper_raises_no_alert() {
     rig.advance(3000);
     assert_eq!(rig.alerts.take(), []);
 }
+
+#[test]
+fn messages_that_a_quit_dropped_are_no_backlog() {
+    let rig = Rig::new();
+    let handler = rig.worker.handler().clone();
+    rig.worker
+        .post(|()| Clock::current().work(ms(400)))
+        .unwrap();
+    rig.worker.post(|()| ()).unwrap();
+    rig.advance(100);
+    handler.quit();
+    rig.advance(5000);
+    assert_eq!(rig.alerts.take(), []);
+}
+
+#[test]
+fn its_looks_do_not_count_against_the_step_limit() {
+    let simulation = Simulation::builder().step_limit(100).build();
+    let (worker, watchdog) = (thread("worker"), Watchdog::spawn(|_| ()).unwrap());
+    let _watched = watchdog.watch(worker.handler(), ms(1000));
+    worker.post_delayed(ms(60_000), |()| ()).unwrap();
+    assert_eq!(simulation.run_until_idle(), Ok(()));
+}

@@ -204,3 +204,39 @@ fn an_fd_that_is_always_ready_starves_no_message() {
         .unwrap();
     looper.run().unwrap();
 }
+
+#[test]
+fn a_closed_peers_data_gets_64_calls_that_seem_to_read_nothing_and_no_more() {
+    for shutdown in [Shutdown::Write, Shutdown::Both] {
+        let (rig, log) = (Rig::new(), Log::new());
+        let (ours, mut theirs) = UnixStream::pair().unwrap();
+        theirs.write_all(b"a").unwrap();
+        theirs.shutdown(shutdown).unwrap();
+        let calls = log.clone();
+        let watch = rig.local.watch(ours, Interest::Read, move |_, _| {
+            calls.push(());
+            Repeat::Again
+        });
+        let watch = watch.unwrap();
+        for _ in 0..2 {
+            rig.simulation.run_until_idle().unwrap();
+            assert_eq!(log.take().len(), 64);
+            watch.set_interest(Interest::Read).unwrap();
+        }
+    }
+}
+
+#[test]
+fn no_watch_is_called_after_a_quit() {
+    let (looper, log) = (Looper::new().unwrap(), Log::new());
+    let calls = log.clone();
+    let (reader, _writer) = filled(b"a");
+    let _watch = looper.local().watch(reader, Interest::Read, move |_, _| {
+        calls.push(());
+        Repeat::Again
+    });
+    looper.handler().quit();
+    drain(&looper);
+    drain(&looper);
+    assert_eq!(log.take(), []);
+}
