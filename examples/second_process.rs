@@ -57,7 +57,7 @@ fn main() -> Result<(), Failure> {
     child.arg(&name);
     let outlive_apps = CompositorOptions::new().keep_alive(true);
     let options = WindowOptions::new("Click to crash the app").size((480, 120));
-    window::run_with(options.compositor(outlive_apps), |compositor| {
+    let _server = window::run_with(options.compositor(outlive_apps), |compositor| {
         let server = Server::start(compositor, ServerOptions::new().address(Address::new(name)))?;
         thread::spawn(move || {
             // A process that a signal has ended has no exit code.

@@ -17,6 +17,7 @@ use super::protocol::{
 use super::router::Target;
 use super::shared::Shared;
 use super::{CompositorError, Screenshot};
+use crate::geometry::Rect;
 use crate::input::Position;
 use crate::looper::Local;
 use crate::record::Composition;
@@ -244,17 +245,21 @@ impl CompositorThread {
             scene, listeners, ..
         } = &mut self.world;
         self.targets.clear();
-        self.targets
-            .extend(scene.placements().iter().filter_map(|placement| {
-                let &(address, wishes) = listeners.get(&placement.id)?;
-                (wishes.touchable || wishes.focusable).then_some(Target {
+        let display = Rect::from(scene.size());
+        // A layer that is dragged past the display's edge keeps the drag, and the keyboard.
+        scene.each_placement_unclipped(|placement| {
+            if let Some(&(address, wishes)) = listeners.get(&placement.id)
+                && (wishes.touchable || wishes.focusable)
+            {
+                self.targets.push(Target {
                     address,
-                    bounds: placement.bounds,
+                    bounds: placement.bounds.intersection(display),
                     origin: Position::from(placement.origin),
                     scale: placement.scale,
                     wishes,
-                })
-            }));
+                });
+            }
+        });
         let mut published = self.shared.targets.lock();
         if *published != self.targets {
             published.clone_from(&self.targets);

@@ -15,7 +15,7 @@ use super::shared::Shared;
 use super::unanswered::{Step, Unanswered};
 use super::{CompositorError, Unresponsive};
 use crate::geometry::{MAX_SIDE, Rect, Size};
-use crate::input::Cursor;
+use crate::input::{Cursor, InputEvent, PointerAction};
 use crate::looper::Local;
 use crate::record::{CallbackKind, Site};
 use crate::time::{Clock, Timestamp};
@@ -120,7 +120,8 @@ impl EventThread {
             ToEvents::TargetsChanged => {
                 let mut targets = std::mem::take(&mut self.targets);
                 targets.clone_from(&self.shared.targets.lock());
-                self.route(|router, emit| router.set_targets(&targets, emit));
+                let now = self.clock.now();
+                self.route(|router, emit| router.set_targets(&targets, now, emit));
                 self.targets = targets;
             }
             ToEvents::QuitWhenEmpty => {
@@ -223,7 +224,8 @@ impl EventThread {
             }
             DisplayEvent::Focused(focused) => {
                 self.display.focused = focused;
-                self.route(|router, emit| router.set_display_focus(focused, emit));
+                let now = self.clock.now();
+                self.route(|router, emit| router.set_display_focus(focused, now, emit));
             }
             DisplayEvent::Visible(visible) => self.display.visible = visible,
             DisplayEvent::Exposed => self.shared.tell_compositor(ToCompositor::Exposed),
@@ -260,8 +262,10 @@ impl EventThread {
         let (now, peers) = (self.clock.now(), &mut self.peers);
         act(&mut self.router, &mut |routed| match routed {
             Routed::Input(to, event) => {
+                let is_move =
+                    matches!(&event, InputEvent::Pointer(it) if it.action == PointerAction::Move);
                 if let Some(peer) = peers.get_mut(&to.client)
-                    && let Some(serial) = peer.input.send(now)
+                    && let Some(serial) = peer.input.send(now, is_move)
                 {
                     let layer = to.layer;
                     peer.events.send(Event::Input {

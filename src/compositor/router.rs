@@ -5,6 +5,7 @@ use crate::geometry::Rect;
 use crate::input::{
     Button, Cursor, InputEvent, Key, KeyEvent, Pointer, PointerAction, PointerEvent, Position,
 };
+use crate::time::Timestamp;
 
 /// No hand has more fingers, nor a keyboard more keys down. It bounds the cost of lost releases.
 const MAX_HELD: usize = 64;
@@ -31,7 +32,7 @@ pub(super) struct Wishes {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Target {
     pub(super) address: Address,
-    /// The part of the display that it covers.
+    /// The part of the display that it covers, which is empty while it is past the edge.
     pub(super) bounds: Rect,
     /// Where its first pixel is on the display.
     pub(super) origin: Position,
@@ -41,7 +42,8 @@ pub(super) struct Target {
 }
 
 impl Target {
-    fn deliver(&self, mut event: InputEvent) -> Routed {
+    fn deliver(&self, event: impl Into<InputEvent>) -> Routed {
+        let mut event = event.into();
         let (origin, (sx, sy)) = (self.origin, self.scale);
         event.map_position(|p| Position::new((p.x - origin.x) / sx, (p.y - origin.y) / sy));
         Routed::Input(self.address, event)
@@ -70,6 +72,8 @@ pub(super) struct Router {
     targets: Vec<Target>,
     drags: Vec<Drag>,
     hover: Option<Target>,
+    /// Where the mouse last was with no button down, unless it has left the display.
+    mouse: Option<PointerEvent>,
     /// The layer that was last pressed, or asked for the focus.
     chosen: Option<Address>,
     last_focus_request: u64,
@@ -81,17 +85,29 @@ pub(super) struct Router {
 }
 
 impl Router {
-    pub(super) fn set_targets(&mut self, targets: &[Target], emit: &mut dyn FnMut(Routed)) {
+    pub(super) fn set_targets(
+        &mut self,
+        targets: &[Target],
+        now: Timestamp,
+        emit: &mut dyn FnMut(Routed),
+    ) {
         self.targets.clear();
         self.targets.extend_from_slice(targets);
         let renewed = |old: Target| targets.iter().find(|t| t.address == old.address).copied();
-        self.hover = self.hover.and_then(renewed);
+        self.hover = self.hover.map(|old| renewed(old).unwrap_or(old));
         for drag in &mut self.drags {
             let Some(old) = drag.target else { continue };
             drag.target = renewed(old);
             if drag.target.is_none() {
-                emit(old.deliver(with_action(&drag.last, PointerAction::Cancel)));
+                emit(old.deliver(with_action(&drag.last, PointerAction::Cancel, now)));
+                self.hover.take_if(|_| drag.last.pointer == Pointer::Mouse);
             }
+        }
+        if self.drag(Pointer::Mouse).is_none()
+            && let Some(mouse) = self.mouse.take()
+        {
+            let mouse = PointerEvent { time: now, ..mouse };
+            self.set_hover(self.hit(mouse.position), &mouse, emit);
         }
         for target in targets {
             if target.wishes.focus_request > self.last_focus_request {
@@ -102,7 +118,23 @@ impl Router {
         self.update_focus(emit);
     }
 
-    pub(super) fn set_display_focus(&mut self, focused: bool, emit: &mut dyn FnMut(Routed)) {
+    pub(super) fn set_display_focus(
+        &mut self,
+        focused: bool,
+        now: Timestamp,
+        emit: &mut dyn FnMut(Routed),
+    ) {
+        if !focused {
+            // Their real releases will go to another window.
+            for (code, key, address) in self.held_keys.drain(..) {
+                let release = KeyEvent {
+                    time: now,
+                    code,
+                    ..KeyEvent::release(key)
+                };
+                emit(Routed::Input(address, release.into()));
+            }
+        }
         self.display_unfocused = !focused;
         self.update_focus(emit);
     }
@@ -157,10 +189,10 @@ impl Router {
         }
         drag.last.clone_from(&event);
         if let Some(target) = drag.target {
-            emit(target.deliver(event.into()));
+            emit(target.deliver(event));
         }
         if drag.buttons == 0 {
-            let last = self.drags.swap_remove(index).last;
+            let last = self.drags.remove(index).last;
             self.set_hover(self.hit(last.position), &last, emit);
         }
     }
@@ -174,7 +206,14 @@ impl Router {
         self.set_hover(target, &event, emit);
         if let PointerAction::Down(button) = event.action {
             if self.drags.len() == MAX_HELD {
-                return;
+                let oldest = self.drags.remove(0);
+                if let Some(target) = oldest.target {
+                    emit(target.deliver(with_action(
+                        &oldest.last,
+                        PointerAction::Cancel,
+                        event.time,
+                    )));
+                }
             }
             self.drags.push(Drag {
                 target,
@@ -187,7 +226,7 @@ impl Router {
             }
         }
         if let Some(target) = target {
-            emit(target.deliver(event.into()));
+            emit(target.deliver(event));
         }
     }
 
@@ -214,11 +253,15 @@ impl Router {
         cause: &PointerEvent,
         emit: &mut dyn FnMut(Routed),
     ) {
-        if cause.pointer == Pointer::Mouse
-            && let Some(old) = std::mem::replace(&mut self.hover, target)
+        if cause.pointer != Pointer::Mouse {
+            return;
+        }
+        self.mouse = (cause.action != PointerAction::Leave)
+            .then(|| with_action(cause, PointerAction::Move, cause.time));
+        if let Some(old) = std::mem::replace(&mut self.hover, target)
             && target.is_none_or(|new| new.address != old.address)
         {
-            emit(old.deliver(with_action(cause, PointerAction::Leave)));
+            emit(old.deliver(with_action(cause, PointerAction::Leave, cause.time)));
         }
     }
 
@@ -235,12 +278,12 @@ impl Router {
         }
     }
 
-    /// The chosen layer or, while that is not on screen, the topmost that takes the focus.
+    /// The chosen layer or, while that is hidden, the topmost on screen that takes the focus.
     fn keyboard_target(&self) -> Option<&Target> {
         let focusable = || self.targets.iter().filter(|target| target.wishes.focusable);
         focusable()
             .find(|target| Some(target.address) == self.chosen)
-            .or_else(|| focusable().next())
+            .or_else(|| focusable().find(|target| !target.bounds.is_empty()))
     }
 
     fn hit(&self, position: Position) -> Option<Target> {
@@ -253,12 +296,13 @@ impl Router {
     }
 }
 
-fn with_action(event: &PointerEvent, action: PointerAction) -> InputEvent {
-    InputEvent::Pointer(PointerEvent {
+fn with_action(event: &PointerEvent, action: PointerAction, time: Timestamp) -> PointerEvent {
+    PointerEvent {
         action,
+        time,
         history: Vec::new(),
         ..*event
-    })
+    }
 }
 
 fn bit(button: Button) -> u32 {

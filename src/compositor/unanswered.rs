@@ -7,7 +7,8 @@ use std::time::Duration;
 use crate::record::{CallbackKind, Site};
 use crate::time::Timestamp;
 
-/// A minute of the fastest mouse. An app that is further behind gets no more until it catches up.
+/// A minute of the fastest mouse. An app that is further behind gets no more moves until it catches
+/// up, and at twice this no input at all.
 const MAX_UNANSWERED: usize = 1 << 16;
 /// How long an app has to say what it is running. A stopped process never does.
 const PROBE_TIMEOUT: Duration = Duration::from_millis(100);
@@ -74,8 +75,9 @@ impl Unanswered {
     }
 
     /// The serial number for an event, or `None` if it must not be sent.
-    pub(super) fn send(&mut self, now: Timestamp) -> Option<u64> {
-        (self.sent.len() < MAX_UNANSWERED).then(|| {
+    pub(super) fn send(&mut self, now: Timestamp, is_move: bool) -> Option<u64> {
+        let limit = MAX_UNANSWERED * if is_move { 1 } else { 2 };
+        (self.sent.len() < limit).then(|| {
             self.sent.push_back(now);
             self.last_serial += 1;
             self.last_serial
@@ -129,14 +131,14 @@ mod tests {
     fn an_app_that_ignores_the_probe_is_reported_once() {
         let ms = |n| Timestamp::ZERO + Duration::from_millis(n);
         let mut input = Unanswered::new(Duration::from_secs(5));
-        input.send(ms(0));
+        input.send(ms(0), false);
         assert_eq!(input.poll(ms(4999)), None);
         assert_eq!(input.poll(ms(5000)), Some(Step::Probe));
         let waited = Duration::from_millis(5100);
         assert_eq!(input.poll(ms(5100)), Some(Step::Report(waited)));
         assert_eq!(input.poll(ms(60_000)), None);
         input.handled(u64::MAX, ms(60_000));
-        assert_eq!(input.send(ms(61_000)), Some(2));
+        assert_eq!(input.send(ms(61_000), false), Some(2));
         assert_eq!(input.next_due(), Some(ms(66_000)));
     }
 }

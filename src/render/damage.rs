@@ -55,7 +55,7 @@ impl Tracker {
         self.cover.counted = 0;
 
         tree.sort();
-        layout::flatten(tree, size, &mut |now, restacked| {
+        layout::flatten(tree, size.into(), &mut |now, restacked| {
             let node = &tree.nodes[now.id.index];
             // What covers a restacked layer now need not have covered it before.
             let before = self.previous.get(node.placed).copied();

@@ -122,15 +122,15 @@ impl Space {
     }
 }
 
-/// Visits the layers that show within `size`, from front to back, saying of each whether it or
+/// Visits the layers that show within `clip`, from front to back, saying of each whether it or
 /// an ancestor has been restacked.
-pub(super) fn flatten(tree: &Tree, size: Size, visit: &mut impl FnMut(Placement, bool)) {
+pub(super) fn flatten(tree: &Tree, clip: Rect, visit: &mut impl FnMut(Placement, bool)) {
     let picture = Space {
         x: 0.0,
         y: 0.0,
         scale: 1.0,
         alpha: 1.0,
-        clip: size.into(),
+        clip,
         restacked: false,
     };
     descend(tree, &tree.roots, picture, visit);

@@ -3,11 +3,12 @@
 use std::{fmt, mem};
 
 use super::damage::Tracker;
+use super::layout::flatten;
 use super::paint::{Layers, Painter};
 use super::tree::{Content, Tree};
 use super::{NodeId, Placement, Property, SceneError};
 use crate::bufferqueue::{AcquiredBuffer, MAX_DAMAGE_RECTS, Pixels};
-use crate::geometry::{DamageHistory, Region, Size};
+use crate::geometry::{DamageHistory, Rect, Region, Size};
 
 /// A tree of layers, and the picture that they make against black.
 ///
@@ -148,6 +149,14 @@ impl Scene {
     pub(crate) fn placements(&mut self) -> &[Placement] {
         self.lay_out();
         &self.tracker.placements
+    }
+
+    /// Visits the layers that would show in a picture with no edges, from front to back.
+    pub(crate) fn each_placement_unclipped(&mut self, mut visit: impl FnMut(Placement)) {
+        self.placements();
+        flatten(&self.tree, Rect::EVERYTHING, &mut |placement, _| {
+            visit(placement)
+        });
     }
 
     /// Brings `target` up to date, and returns the pixels that it repainted.

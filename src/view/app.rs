@@ -7,6 +7,7 @@ use std::error::Error;
 use std::fmt;
 use std::rc::Rc;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use super::blast::Adapter;
 use super::events::Events;
@@ -138,11 +139,15 @@ impl App {
     ///
     /// # Errors
     /// If it names a layer that is not this app's, or a value or a nesting is out of range.
+    #[track_caller]
     pub fn apply(&self, transaction: &Transaction) -> Result<(), LayerError> {
         self.0.outline.borrow_mut().apply(transaction.changes())?;
         for (layer, change) in transaction.changes() {
             if let Some(root) = self.view(layer) {
                 root.note(self, &change);
+                if root.wants_traversal(self) {
+                    self.schedule_traversal();
+                }
             }
             self.stage(layer, change);
         }
@@ -228,9 +233,14 @@ impl App {
     }
 
     pub(crate) fn fail(&self, error: Box<dyn Error + Send + Sync>) {
-        let mut failure = self.0.failure.borrow_mut();
-        failure.get_or_insert_with(|| error.to_string());
-        drop(failure);
+        let mut reason = error.to_string();
+        for cause in std::iter::successors(error.source(), |&cause| cause.source()) {
+            let cause = cause.to_string();
+            if !reason.contains(&cause) {
+                reason = format!("{reason}: {cause}");
+            }
+        }
+        self.0.failure.borrow_mut().get_or_insert(reason);
         self.quit();
     }
 
@@ -258,6 +268,7 @@ impl App {
             outline.remove(key);
             return Err(error.into());
         }
+        self.0.link.newest_layer.store(key.0, Ordering::Release);
         self.stage(key, Change::Create);
         changes.for_each(|change| self.stage(key, change));
         Ok(Layer {

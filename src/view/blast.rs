@@ -1,6 +1,7 @@
 //! Turns each buffer that a plain thread queues into a transaction, on that thread.
 
 use std::mem;
+use std::sync::atomic::Ordering;
 use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
@@ -55,6 +56,12 @@ impl Adapter {
 
     pub(super) fn with_next_buffer(&self, changes: impl Iterator<Item = (LayerKey, Change)>) {
         let stream = Stream::Surface(self.layer);
+        let Some(link) = self.link.upgrade() else {
+            return;
+        };
+        // A later key is another app's, and the compositor would wait for this app to make it.
+        let newest = LayerKey(link.newest_layer.load(Ordering::Acquire));
+        let changes = changes.filter(|(layer, _)| *layer <= newest);
         let requests = changes.map(|(layer, change)| Request::Change {
             stream,
             layer,

@@ -147,7 +147,7 @@ pub struct NextBuffer(sync::Weak<Adapter>);
 
 impl NextBuffer {
     /// Has `transaction` applied with the next buffer that the surface posts. Changes to layers
-    /// that have gone by then are ignored.
+    /// that have gone by then, or are another app's, are ignored.
     ///
     /// # Errors
     /// If the surface's layer has gone, a value is out of range, or a layer would change parents.

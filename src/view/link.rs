@@ -3,6 +3,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 
 use parking_lot::Mutex;
 
@@ -19,6 +20,8 @@ pub(super) struct Link {
     /// The buffers that the compositor has.
     lent: Mutex<Vec<AcquiredBuffer>>,
     surfaces: Mutex<BTreeMap<LayerKey, Arc<Adapter>>>,
+    /// The key of the last layer that the app made.
+    pub(super) newest_layer: AtomicU64,
 }
 
 impl Link {
@@ -29,6 +32,7 @@ impl Link {
             requests: Mutex::default(),
             lent: Mutex::default(),
             surfaces: Mutex::default(),
+            newest_layer: AtomicU64::new(0),
         }
     }
 

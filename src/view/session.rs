@@ -105,7 +105,7 @@ impl Session {
         looper: &Looper,
         setup: impl FnOnce(&App) -> R,
     ) -> Result<(), String> {
-        if let Err(error) = setup(&mut self.0.clone()).finish() {
+        if let Err(error) = setup(&self.0).finish() {
             self.0.fail(error);
         }
         looper.run().map_err(|error| error.to_string())?;
@@ -143,8 +143,8 @@ impl AppHandle {
     #[track_caller]
     pub fn post(&self, f: impl FnOnce(&App) + Send + 'static) -> Result<MessageId, PostError> {
         self.handler.post(move || {
-            if let Some(mut app) = App::current() {
-                f(&mut app);
+            if let Some(app) = App::current() {
+                f(&app);
             }
         })
     }

@@ -256,3 +256,84 @@ fn input_unanswered_for_five_seconds_is_reported_once_with_the_running_message()
         assert_eq!(view.inputs().len(), 2);
     }
 }
+
+#[test]
+fn a_view_that_leaves_the_display_keeps_its_drag_and_the_keyboard() {
+    let rig = Rig::new();
+    let [left, right] = pair(&rig);
+    mouse(&rig, &[(DOWN, 55.0, 20.0)]);
+    right.post(|_, cx| cx.set_position((200, 10)));
+    rig.settle();
+    rig.compositor.inject(KeyEvent::press('a'));
+    rig.settle();
+    assert_eq!((right.inputs().len(), left.names()), (2, vec![]));
+
+    mouse(&rig, &[(Move, 206.0, 20.0), (UP, 207.0, 20.0)]);
+    let drag = [(Move, 6.0, 10.0), (UP, 7.0, 10.0), (Leave, 7.0, 10.0)];
+    assert_eq!(steps(&right), drag);
+    mouse(&rig, &[(DOWN, 205.0, 20.0)]);
+    assert_eq!(steps(&right), []);
+}
+
+#[test]
+fn a_view_that_goes_from_under_a_resting_mouse_is_told_that_it_has_left() {
+    for hide in [true, false] {
+        let rig = Rig::new();
+        let [_left, right] = pair(&rig);
+        mouse(&rig, &[(Move, 55.0, 20.0)]);
+        right.post(move |_, cx| match hide {
+            true => cx.set_visible(false),
+            false => cx.set_position((80, 10)),
+        });
+        rig.settle();
+        let actions: Vec<_> = pointer_events(&right).iter().map(|e| e.action).collect();
+        assert_eq!(actions, [Move, Leave]);
+    }
+}
+
+#[test]
+fn keys_that_are_down_when_the_window_loses_the_keyboard_are_released() {
+    let rig = Rig::new();
+    let (_app, view) = rig.show("a", Rect::new(0, 0, 9, 9), RED);
+    rig.compositor.inject(KeyEvent::press('w'));
+    rig.settle();
+    view.calls.take();
+    rig.compositor.set_focused(false);
+    let mut release = KeyEvent::release('w');
+    release.time = rig.simulation.clock().now();
+    rig.settle();
+    let calls = view.calls.take();
+    assert!(
+        matches!(&calls[..], [Call::Input(event), Call::Focus(false)] if *event == release.into()),
+        "{calls:?}"
+    );
+}
+
+#[test]
+fn fingers_whose_releases_were_lost_do_not_lock_out_the_mouse() {
+    let rig = Rig::new();
+    let [left, right] = pair(&rig);
+    for finger in 0..64 {
+        let touch = PointerEvent::touch(finger, DOWN, (5.0, 5.0));
+        rig.compositor.inject(touch);
+    }
+    mouse(&rig, &[(DOWN, 55.0, 20.0)]);
+    assert_eq!(steps(&right), [(DOWN, 5.0, 10.0)]);
+    let last = pointer_events(&left).pop().unwrap();
+    assert_eq!((last.pointer, last.action), (Pointer::Touch(0), Cancel));
+}
+
+#[test]
+fn an_app_that_is_far_behind_loses_only_moves() {
+    const KEPT: usize = 65_536;
+    let rig = Rig::new();
+    let (app, view) = rig.show("a", Rect::new(0, 0, 9, 9), RED);
+    app.stall(ms(100));
+    rig.advance(ms(1));
+    let actions = [DOWN].into_iter().chain(vec![Move; KEPT + 9]).chain([UP]);
+    actions.for_each(|action| (rig.compositor).inject(PointerEvent::mouse(action, (1.0, 1.0))));
+    rig.settle();
+    let events = pointer_events(&view);
+    let seen: Vec<_> = events.iter().map(|e| (e.action, e.history.len())).collect();
+    assert_eq!(seen, [(DOWN, 0), (Move, KEPT - 2), (UP, 0)]);
+}

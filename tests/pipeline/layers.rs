@@ -198,3 +198,27 @@ fn the_damage_flash_tints_what_changed_for_one_frame() {
     rig.settle();
     assert_eq!(rig.compositor.stats().frames, 3);
 }
+
+#[test]
+fn a_view_that_a_transaction_shows_again_draws_what_it_missed() {
+    let rig = Rig::new();
+    let (_app, view) = rig.show("a", Rect::new(0, 0, 10, 10), RED);
+    let show = |visible| {
+        view.post(move |_, cx| {
+            let mut transaction = Transaction::new();
+            transaction.visible(cx.layer(), visible);
+            cx.app().apply(&transaction).unwrap();
+        });
+        rig.settle();
+    };
+    show(false);
+    view.post(|view, cx| {
+        view.color = GREEN;
+        cx.invalidate();
+    });
+    rig.settle();
+    let frames = rig.compositor.stats().frames;
+    show(true);
+    assert_eq!(rig.pixel(0, 0), GREEN);
+    assert_eq!(rig.compositor.stats().frames, frames + 1, "red was shown");
+}

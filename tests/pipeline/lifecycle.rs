@@ -80,6 +80,31 @@ fn a_failed_set_up_ends_the_app_with_its_error() {
 }
 
 #[test]
+fn an_apps_error_keeps_its_causes() {
+    #[derive(Debug)]
+    struct NoFont(std::io::Error);
+
+    impl std::fmt::Display for NoFont {
+        fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+            f.write_str("no font")
+        }
+    }
+
+    impl std::error::Error for NoFont {
+        fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+            Some(&self.0)
+        }
+    }
+
+    let rig = Rig::new();
+    let set_up = |_: &App| Err::<(), _>(NoFont(std::io::Error::other("disk full")));
+    rig.compositor.spawn_app("a", set_up).unwrap();
+    rig.compositor.wait();
+    let error = rig.compositor.join().unwrap_err();
+    assert_eq!(error.to_string(), "app \"a\" failed: no font: disk full");
+}
+
+#[test]
 fn a_close_request_ends_the_apps_that_agree_and_then_the_compositor() {
     let rig = Rig::new();
     let _agreeable = rig.show("agreeable", LEFT, GREEN);

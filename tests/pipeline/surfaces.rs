@@ -204,3 +204,25 @@ fn a_waiting_producer_gets_an_error_when_its_layer_its_app_or_the_compositor_goe
         ));
     }
 }
+
+#[test]
+fn a_change_to_another_apps_layer_does_not_hold_up_a_surface() {
+    let rig = Rig::new();
+    let (next, mut surface) = rig.app("a").call(|app| {
+        let queue = BufferQueue::new((10, 10));
+        let (layer, surface) = app.add_surface(LayerOptions::new(), queue).unwrap();
+        let parts = (layer.next_buffer().unwrap(), surface);
+        layer.detach();
+        parts
+    });
+    let other = rig.app("b").call(|app| {
+        let layer = app.add_layer(LayerOptions::new()).unwrap();
+        (layer.id(), layer.detach()).0
+    });
+    next.apply(Transaction::new().color(other, BLUE)).unwrap();
+    let mut canvas = surface.try_lock(None).unwrap();
+    canvas.clear(RED);
+    canvas.post().unwrap();
+    rig.settle();
+    assert_eq!([rig.pixel(0, 0), rig.pixel(50, 0)], [RED, Color::BLACK]);
+}
