@@ -109,8 +109,8 @@ pub fn against_calloop(row: &str) {
 }
 
 pub fn by_load(row: &str) {
-    if make_room(row, 10_000) {
-        let race = Race::run([&mut || ours(10_000), &mut || ours(1000), &mut || ours(100)]);
-        race.print(row, ["10,000 watched", "1,000", "100"], "ns an event");
+    if make_room(row, 8000) {
+        let race = Race::run([&mut || ours(8000), &mut || ours(1000), &mut || ours(100)]);
+        race.print(row, ["8,000 watched", "1,000", "100"], "ns an event");
     }
 }

@@ -31,7 +31,11 @@ pub struct Bench {
 impl Default for Bench {
     fn default() -> Self {
         Self {
-            run: Run::new("bench").warmup(30),
+            run: Run {
+                clock: ClockKind::Real,
+                slowdown: 1.0,
+                ..Run::new("bench").warmup(30)
+            },
             frames: 600,
             display: HeadlessOptions::new(),
             script: Script::new(),

@@ -8,7 +8,7 @@ use super::shared::Shared;
 use super::state::{Slot, State};
 use super::{AcquireError, Buffer, Pixels, SizeError};
 use crate::geometry::{Region, Size};
-use crate::looper::Local;
+use crate::looper::{Local, Subscription};
 use crate::time::Timestamp;
 
 /// The side of a queue that takes the frames.
@@ -45,18 +45,22 @@ impl Consumer {
     ///
     /// # Errors
     /// [`AcquireError::Early`] if the next frame is meant for later; otherwise as `try_acquire`.
-    pub fn acquire_for(&self, present: Timestamp) -> Result<AcquiredBuffer, AcquireError> {
+    pub fn acquire_for(
+        &self,
+        present: impl Into<Timestamp>,
+    ) -> Result<AcquiredBuffer, AcquireError> {
+        let present = present.into();
         let slot = self.shared.update(|state| state.acquire_for(present));
         slot.map(|slot| self.lend(slot))
     }
 
     /// Runs `f` on a looper after a frame is queued, and when the producer goes. It also runs soon
     /// if a frame is queued already, so it should take all that it can. It replaces any earlier
-    /// callback, and ends with the consumer.
+    /// callback, and ends with its guard or the consumer.
     #[track_caller]
-    pub fn on_queued(&self, local: &Local, f: impl FnMut() + 'static) {
+    pub fn on_queued(&self, local: &Local, f: impl FnMut() + 'static) -> Subscription {
         self.shared
-            .notify(&self.shared.on_queued, State::can_acquire, local, f);
+            .notify(|it| &it.on_queued, State::can_acquire, local, f)
     }
 
     /// The number of frames waiting to be acquired.
@@ -68,8 +72,8 @@ impl Consumer {
     ///
     /// # Errors
     /// If the size is empty or too large.
-    pub fn set_size(&self, size: Size) -> Result<(), SizeError> {
-        self.shared.set_size(size)
+    pub fn set_size(&self, size: impl Into<Size>) -> Result<(), SizeError> {
+        self.shared.set_size(size.into())
     }
 
     /// Calls `hook` on the producer's thread, with no lock held, after each frame is queued and
@@ -95,6 +99,7 @@ impl Drop for Consumer {
 
 /// A frame that nobody can write to. Dropping it releases the buffer to the producer.
 #[derive(Debug)]
+#[must_use = "dropping it releases the buffer"]
 pub struct AcquiredBuffer {
     /// `None` only during the drop.
     slot: Option<Slot>,
@@ -102,9 +107,9 @@ pub struct AcquiredBuffer {
 }
 
 impl AcquiredBuffer {
-    /// The frame's number, from 1. A gap means that frames were dropped.
-    pub fn frame(&self) -> u64 {
-        self.slot().frame
+    /// The frame's number, from 0. A gap means that frames were dropped.
+    pub fn number(&self) -> u64 {
+        self.slot().frame - 1
     }
 
     /// The pixels that may differ from the frame acquired before this one, counting the frames
@@ -114,8 +119,8 @@ impl AcquiredBuffer {
     }
 
     /// When the producer asked for it to be shown.
-    pub fn present_time(&self) -> Option<Timestamp> {
-        self.slot().present_time
+    pub fn desired_present(&self) -> Option<Timestamp> {
+        self.slot().desired_present
     }
 
     /// From when the producer asked for the buffer until it had it.
@@ -125,7 +130,7 @@ impl AcquiredBuffer {
 
     /// Whether it is the frame acquired next after `earlier`, from the same queue.
     pub(crate) fn follows(&self, earlier: &Self) -> bool {
-        Arc::ptr_eq(&self.shared, &earlier.shared) && self.slot().follows == earlier.frame()
+        Arc::ptr_eq(&self.shared, &earlier.shared) && self.slot().follows == earlier.slot().frame
     }
 
     /// A handle for the compositor, which should drop it before this is dropped.

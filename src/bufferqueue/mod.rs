@@ -13,7 +13,7 @@
 //!     buffer.queue()?;
 //! }
 //! let newest = consumer.try_acquire()?;
-//! assert_eq!((newest.frame(), newest.data()[0]), (3, 30));
+//! assert_eq!((newest.number(), newest.data()[0]), (2, 30));
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 

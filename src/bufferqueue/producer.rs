@@ -8,7 +8,7 @@ use super::shared::Shared;
 use super::state::{MAX_DAMAGE_RECTS, Slot, State};
 use super::{Buffer, DequeueError, Pixels, QueueError, SizeError};
 use crate::geometry::{Region, Size};
-use crate::looper::Local;
+use crate::looper::{Local, Subscription};
 use crate::time::Timestamp;
 
 /// The side of a queue that takes free buffers, fills them and queues them.
@@ -38,11 +38,11 @@ impl Producer {
 
     /// Runs `f` on a looper after a buffer is freed, and when the consumer goes, so that the looper
     /// need never wait for one. It also runs soon if a buffer is free already. It replaces any
-    /// earlier callback, and ends with the producer.
+    /// earlier callback, and ends with its guard or the producer.
     #[track_caller]
-    pub fn on_free(&self, local: &Local, f: impl FnMut() + 'static) {
+    pub fn on_free(&self, local: &Local, f: impl FnMut() + 'static) -> Subscription {
         self.shared
-            .notify(&self.shared.on_free, State::can_dequeue, local, f);
+            .notify(|it| &it.on_free, State::can_dequeue, local, f)
     }
 
     /// Dequeues for a caller that still reads the `last` frame, and lets go of that if its own
@@ -77,7 +77,7 @@ impl Producer {
             },
         };
         slot.damage.set_rect(size.into());
-        slot.present_time = None;
+        slot.desired_present = None;
         slot.dequeue = asked..given;
         Ok(DequeuedBuffer {
             slot: Some(slot),
@@ -96,8 +96,8 @@ impl Producer {
     ///
     /// # Errors
     /// If the size is empty or too large.
-    pub fn set_size(&self, size: Size) -> Result<(), SizeError> {
-        self.shared.set_size(size)
+    pub fn set_size(&self, size: impl Into<Size>) -> Result<(), SizeError> {
+        self.shared.set_size(size.into())
     }
 }
 
@@ -140,11 +140,11 @@ impl DequeuedBuffer {
 
     /// Asks that the frame be shown at `time` and not before: see
     /// [`Consumer::acquire_for`](super::Consumer::acquire_for).
-    pub fn set_present_time(&mut self, time: Timestamp) {
-        self.slot_mut().present_time = Some(time);
+    pub fn set_desired_present(&mut self, time: impl Into<Timestamp>) {
+        self.slot_mut().desired_present = Some(time.into());
     }
 
-    /// Hands it to the consumer, and returns the frame's number, which counts from 1.
+    /// Hands it to the consumer, and returns the frame's number, which counts from 0.
     ///
     /// # Errors
     /// If the consumer has gone.

@@ -10,7 +10,7 @@ use parking_lot::{Mutex, MutexGuard};
 use super::SizeError;
 use super::state::State;
 use crate::geometry::Size;
-use crate::looper::Local;
+use crate::looper::{Local, Subscription};
 use crate::record::{CallbackKind, Origin};
 use crate::time::{Clock, Signal, Wait};
 
@@ -83,15 +83,15 @@ impl Shared {
         }
     }
 
-    /// Makes `hook` run `f` on a looper, and calls it now if its side is `ready`.
+    /// Makes the hook of one `side` run `f` on a looper, and calls it now if its side is `ready`.
     #[track_caller]
     pub fn notify(
-        &self,
-        hook: &Mutex<Option<Hook>>,
+        self: &Arc<Self>,
+        side: fn(&Self) -> &Mutex<Option<Hook>>,
         ready: fn(&State) -> bool,
         local: &Local,
         mut f: impl FnMut() + 'static,
-    ) {
+    ) -> Subscription {
         let (origin, own) = (Origin::caller(None), local.clone());
         // Only the hook keeps this alive, so news still on its way when the hook goes is ignored.
         let pending = Arc::new(AtomicBool::new(false));
@@ -105,15 +105,24 @@ impl Shared {
                 own.traced(CallbackKind::Message, origin, &mut f);
             }
         });
-        let _old = hook.lock().replace(Arc::new(move || {
+        let hook: Hook = Arc::new(move || {
             if !pending.swap(true, Ordering::AcqRel) {
                 // A refusal means that the looper has quit.
                 let _ = mailbox.send(());
             }
-        }));
+        });
+        let (shared, mine) = (Arc::downgrade(self), Arc::downgrade(&hook));
+        let _old = side(self).lock().replace(hook);
         if ready(&self.lock()) {
-            self.tell(hook);
+            self.tell(side(self));
         }
+        Subscription::new(move || {
+            if let Some((shared, mine)) = shared.upgrade().zip(mine.upgrade()) {
+                side(&shared)
+                    .lock()
+                    .take_if(|hook| Arc::ptr_eq(hook, &mine));
+            }
+        })
     }
 
     pub fn set_size(&self, size: Size) -> Result<(), SizeError> {

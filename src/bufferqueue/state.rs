@@ -23,7 +23,7 @@ pub(super) struct Slot {
     /// The frame that `damage` is measured from.
     pub follows: u64,
     pub damage: Region,
-    pub present_time: Option<Timestamp>,
+    pub desired_present: Option<Timestamp>,
     /// From when the producer asked for the buffer until it had it.
     pub dequeue: Range<Timestamp>,
 }
@@ -35,7 +35,7 @@ impl Slot {
             frame: 0,
             follows: 0,
             damage: Region::new(),
-            present_time: None,
+            desired_present: None,
             dequeue: Range::default(),
         }
     }
@@ -129,7 +129,7 @@ impl State {
         if self.mode == Mode::NewestWins {
             self.drop_oldest();
         }
-        Ok(self.frames)
+        Ok(self.frames - 1)
     }
 
     /// Frees the oldest frame if there is another, which then answers for its damage too.
@@ -156,7 +156,7 @@ impl State {
 
     /// The frame to show at `present`, after dropping those that it has overtaken.
     pub fn acquire_for(&mut self, present: Timestamp) -> Result<Slot, AcquireError> {
-        let wanted = |state: &Self, index| state.queued.get(index)?.present_time;
+        let wanted = |state: &Self, index| state.queued.get(index)?.desired_present;
         while wanted(self, 0).is_some() && wanted(self, 1).is_some_and(|next| next <= present) {
             self.drop_oldest();
         }

@@ -28,7 +28,7 @@ mod handle;
 mod phases;
 mod queue;
 mod records;
-mod subscription;
+mod repeater;
 #[cfg(all(test, feature = "graphics"))]
 mod tests;
 
@@ -52,7 +52,6 @@ use crate::vsync::{Pacing, VsyncSource};
 pub use self::future::NextFrame;
 pub use self::handle::ChoreographerHandle;
 pub use self::queue::{CallbackId, Phase};
-pub use self::subscription::Subscription;
 use crate::vsync::Frame;
 
 /// Runs callbacks once a frame, on a looper's thread. Each looper has one.

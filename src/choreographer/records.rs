@@ -6,8 +6,8 @@ use std::rc::Rc;
 
 use slab::Slab;
 
-use super::{Choreographer, Inner, Subscription};
-use crate::looper::Observer;
+use super::{Choreographer, Inner};
+use crate::looper::{Observer, Subscription};
 use crate::record::{CallbackKind, FramePlan, FrameRecord, Origin, Recorder, Shown};
 use crate::time::{Clock, Timestamp};
 

@@ -229,7 +229,9 @@ impl CompositorThread {
         let output = painted
             .as_ref()
             .map(|painted| (painted.frame, painted.time));
-        self.world.feedback.composed(tick, composition, output);
+        self.world
+            .feedback
+            .composed(tick, composition, output, self.showing);
         let mut status = self.shared.status.lock();
         status.stats.layers = self.clients.values().map(Client::layer_count).sum();
         status.stats.pixels_composed += painted.map_or(0, |painted| painted.pixels);

@@ -19,6 +19,7 @@ pub enum CompositorError {
     /// The display failed, or has gone.
     Display(io::Error),
     /// An app could not start, failed, panicked or would not end.
+    #[non_exhaustive]
     App {
         /// The app's name.
         name: String,

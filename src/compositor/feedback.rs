@@ -32,6 +32,8 @@ struct InFlight {
     settles: Timestamp,
     /// Whether it never reached the screen, so that its frames arrive with the next one's.
     replaced: bool,
+    /// Whether the display was hidden, so that its frames never arrive.
+    unseen: bool,
     frames: usize,
 }
 
@@ -75,6 +77,7 @@ impl Feedback {
         tick: Tick,
         composition: Composition,
         output: Option<(u64, PresentTime)>,
+        showing: bool,
     ) {
         let late = (composition.composed - composition.expected_present).as_nanos();
         let missed = late.div_ceil(composition.period.as_nanos().max(1));
@@ -98,6 +101,7 @@ impl Feedback {
                 _ => presented,
             },
             replaced: false,
+            unseen: !showing,
             frames: std::mem::take(&mut self.coming),
         });
     }
@@ -125,7 +129,7 @@ impl Feedback {
                 presented: flight.presented,
                 measured: flight.measured,
                 composition: Some(flight.composition),
-                replaced: false,
+                replaced: flight.unseen,
             };
             if let Some(next) = self.in_flight.front_mut().filter(|_| flight.replaced) {
                 shown.replaced = true;
@@ -201,7 +205,7 @@ mod tests {
             composed: ms(composed),
             preempted: Duration::ZERO,
         };
-        feedback.composed(tick, composition, Some(output));
+        feedback.composed(tick, composition, Some(output), true);
     }
 
     /// Each frame's number, with its present time and whether that was measured.

@@ -32,7 +32,11 @@ impl fmt::Display for Unresponsive {
         match &self.running {
             Some((kind, site)) => {
                 let site = site.to_string();
-                write!(f, ": it is in the {kind} from {}", site.escape_debug())
+                write!(
+                    f,
+                    ": it is in the {kind} callback from {}",
+                    site.escape_debug()
+                )
             }
             None => Ok(()),
         }

@@ -73,6 +73,15 @@ impl PointerEvent {
             ..Self::mouse(action, position)
         }
     }
+
+    /// Its history, and then where it is now.
+    pub fn samples(&self) -> impl Iterator<Item = Sample> {
+        let (time, position) = (self.time, self.position);
+        self.history
+            .iter()
+            .copied()
+            .chain([Sample { time, position }])
+    }
 }
 
 /// Where a pointer was, and when.

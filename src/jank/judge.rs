@@ -59,6 +59,8 @@ struct History {
     last_shown: Option<Timestamp>,
     /// When the last frame that missed a vsync reached the screen.
     stall_ended: Timestamp,
+    /// How many vsyncs behind their desired times its frames are already known to run.
+    arrears: u32,
     suspects: Suspects,
 }
 
@@ -107,11 +109,25 @@ impl History {
             interval: self.interval(frame, presented),
             blame: None,
         };
-        if lateness.behind == 0 && lateness.skipped == 0 {
+        let behind = lateness.behind;
+        let arrears = frame.desired_present.map_or(0, |_| self.arrears);
+        if behind == 0 && lateness.skipped == 0 {
             self.suspects.learn(frame);
+        } else if (1..=arrears).contains(&behind) {
+            verdict.outcome = Outcome::Delayed;
         } else {
+            let lateness = Lateness {
+                behind: behind - arrears.min(behind),
+                ..lateness
+            };
             self.sentence(frame, &lateness, &mut verdict);
         }
+        // A film's cadence moves a frame by up to a vsync, so the arrears fall one behind.
+        self.arrears = if behind == 0 {
+            0
+        } else {
+            arrears.clamp(behind, behind.saturating_add(1))
+        };
         self.suspects.remember(frame);
         self.previous = Some(Previous {
             number: frame.number,

@@ -31,6 +31,7 @@
 
 mod analysis;
 mod blame;
+mod check;
 mod compare;
 mod distribution;
 mod export;
@@ -45,6 +46,7 @@ mod text;
 mod verdict;
 
 pub use analysis::Analysis;
+pub use check::CheckError;
 pub use compare::{Change, Comparison};
 pub use export::{Format, Writer};
 pub use judge::Judge;

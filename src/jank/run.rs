@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::text::Plain;
+use crate::time::Clock;
 
 /// The clock that timed a run.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -52,12 +53,17 @@ pub struct Run {
 }
 
 impl Run {
-    /// A run on the real clock, with no warm-up.
+    /// A run on the kind of clock that this thread has, with no warm-up.
     pub fn new(title: impl Into<String>) -> Self {
+        let clock = Clock::current();
         Self {
             title: title.into(),
-            clock: ClockKind::Real,
-            slowdown: 1.0,
+            clock: match (clock.is_simulated(), clock.slowdown()) {
+                (false, _) => ClockKind::Real,
+                (true, None) => ClockKind::Simulated,
+                (true, Some(_)) => ClockKind::Cpu,
+            },
+            slowdown: clock.slowdown().unwrap_or(1.0),
             warmup: 0,
         }
     }

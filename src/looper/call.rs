@@ -217,7 +217,10 @@ impl<T> Future for Call<T> {
         if answer.is_ready() {
             self.message = None;
         }
-        answer
+        answer.map_err(|error| match (error, self.handler.clock().failure()) {
+            (CallError::Gone, Some(failure)) => CallError::Simulation(failure),
+            (error, _) => error,
+        })
     }
 }
 

@@ -79,6 +79,22 @@ impl Coalesced {
         Ok(())
     }
 
+    /// Makes the pending run, if there is one, due now. Call it before a
+    /// [`quit_safely`](Handler::quit_safely) or a join, which drop what is not yet due.
+    ///
+    /// # Errors
+    /// If the looper has quit.
+    pub fn flush(&self) -> Result<(), PostError> {
+        let mut latest = self.0.latest.lock();
+        if self.0.handler.has_quit() {
+            return Err(PostError::Closed);
+        }
+        if latest.take().is_some_and(|id| self.0.handler.cancel(id)) {
+            *latest = Some(self.enqueue(When::Now, true)?);
+        }
+        Ok(())
+    }
+
     /// Cancels the pending run, and returns whether there was one.
     pub fn cancel(&self) -> bool {
         self.0

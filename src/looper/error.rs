@@ -15,7 +15,7 @@ pub enum LooperError {
     /// The looper was asked to run from one of its own callbacks.
     AlreadyRunning,
     /// The system refused, most likely for lack of fds: a looper needs three.
-    Io(io::Error),
+    System(io::Error),
     /// The looper's simulation failed.
     Simulation(SimulationError),
 }
@@ -25,7 +25,7 @@ impl fmt::Display for LooperError {
         match self {
             Self::AlreadyExists => f.write_str("this thread has a looper already"),
             Self::AlreadyRunning => f.write_str("a looper cannot be run from its own callback"),
-            Self::Io(error) => write!(f, "the system refused a looper: {error}"),
+            Self::System(error) => write!(f, "the system refused a looper: {error}"),
             Self::Simulation(error) => error.fmt(f),
         }
     }
@@ -35,7 +35,7 @@ impl Error for LooperError {}
 
 impl From<io::Error> for LooperError {
     fn from(error: io::Error) -> Self {
-        Self::Io(error)
+        Self::System(error)
     }
 }
 
@@ -179,3 +179,24 @@ impl fmt::Display for TaskError {
 }
 
 impl Error for TaskError {}
+
+/// Why [`Local::with_state`](super::Local::with_state) could not lend the state.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum StateError {
+    /// The looper has no state of this type, or has yet to build it.
+    Absent,
+    /// A closure further up the stack has it.
+    InUse,
+}
+
+impl fmt::Display for StateError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Absent => "the looper has no state of this type",
+            Self::InUse => "the looper's state is lent out already",
+        })
+    }
+}
+
+impl Error for StateError {}

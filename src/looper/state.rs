@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 use std::rc::Rc;
 use std::time::Duration;
 
-use super::{Call, CallError, Coalesced, Handler, Local, MessageId, PostError, Scope};
+use super::{Call, CallError, Coalesced, Handler, Local, MessageId, PostError, Scope, StateError};
 use crate::time::Timestamp;
 
 /// The state, as the looper keeps it.
@@ -15,8 +15,6 @@ struct Owned<S>(RefCell<S>);
 impl Local {
     /// Lends out the state of this [`LooperThread`](super::LooperThread), as to a timer or a watch.
     ///
-    /// Gives `None` if the state is not an `S`, is still being built, or is lent out already.
-    ///
     /// ```
     /// use std::time::Duration;
     /// use frameloop::looper::{LooperThread, Repeat};
@@ -24,7 +22,7 @@ impl Local {
     /// let uptime = LooperThread::spawn("uptime", |local| {
     ///     let own = local.clone();
     ///     let tick = move || {
-    ///         own.with_state(|seconds: &mut u64| *seconds += 1);
+    ///         own.with_state(|seconds: &mut u64| *seconds += 1).expect("the state is a u64");
     ///         Repeat::Again
     ///     };
     ///     local.every(Duration::from_secs(1), tick).detach();
@@ -32,10 +30,13 @@ impl Local {
     /// })?;
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
-    pub fn with_state<S: 'static, T>(&self, f: impl FnOnce(&mut S) -> T) -> Option<T> {
-        let owned = self.extension::<Owned<S>>()?;
-        let mut state = owned.0.try_borrow_mut().ok()?;
-        Some(f(&mut state))
+    ///
+    /// # Errors
+    /// If the state is not an `S`, is still being built, or is lent out already.
+    pub fn with_state<S: 'static, T>(&self, f: impl FnOnce(&mut S) -> T) -> Result<T, StateError> {
+        let owned = self.extension::<Owned<S>>().ok_or(StateError::Absent)?;
+        let mut state = owned.0.try_borrow_mut().map_err(|_| StateError::InUse)?;
+        Ok(f(&mut state))
     }
 
     pub(super) fn set_state<S: 'static>(&self, state: S) {
@@ -44,7 +45,7 @@ impl Local {
 }
 
 fn with_state<S: 'static, T>(f: impl FnOnce(&mut S) -> T) -> Option<T> {
-    Local::current()?.with_state(f)
+    Local::current()?.with_state(f).ok()
 }
 
 fn bind<S: 'static>(f: impl FnOnce(&mut S)) -> impl FnOnce() {

@@ -66,7 +66,7 @@ impl<S: 'static> LooperThread<S> {
                 local.set_state(state);
                 Ok(ready.insert(looper).handler())
             });
-            if let Some(Err(error @ LooperError::Io(_))) = ready.map(|looper| looper.run()) {
+            if let Some(Err(error @ LooperError::System(_))) = ready.map(|looper| looper.run()) {
                 log::error!("{error}");
             }
         };

@@ -64,7 +64,7 @@ pub struct FrameRecord {
     pub presented: Option<Timestamp>,
     /// Whether `presented` came from the display, rather than from a model of it.
     pub present_measured: bool,
-    /// Whether a newer frame replaced it before it was shown.
+    /// Whether a newer frame replaced it before it was shown, or the display was hidden.
     pub dropped: bool,
     /// The time of the oldest input event that it answers.
     pub input: Option<Timestamp>,

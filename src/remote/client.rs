@@ -29,6 +29,9 @@ const RECORD_DELAY: Duration = Duration::from_millis(250);
 ///
 /// # Errors
 /// If no compositor is found, if it refuses the app, disconnects it or dies, or if the app fails.
+///
+/// # Panics
+/// The app's panic unwinds out of here, once its layers have been removed.
 pub fn run<R: Setup>(
     options: ClientOptions,
     setup: impl FnOnce(&App) -> R,

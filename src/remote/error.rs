@@ -16,6 +16,7 @@ pub enum RemoteError {
     /// No compositor has this socket.
     NotFound(PathBuf),
     /// The compositor speaks another version of the protocol.
+    #[non_exhaustive]
     Version {
         /// The version that this program speaks.
         ours: u32,

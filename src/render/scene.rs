@@ -31,7 +31,8 @@ impl Scene {
     ///
     /// # Errors
     /// If the size is too large.
-    pub fn new(size: Size) -> Result<Self, SceneError> {
+    pub fn new(size: impl Into<Size>) -> Result<Self, SceneError> {
+        let size = size.into();
         let mut scene = Self::default();
         scene.resize(size)?;
         Ok(scene)
@@ -46,7 +47,8 @@ impl Scene {
     ///
     /// # Errors
     /// If the size is too large.
-    pub fn resize(&mut self, size: Size) -> Result<(), SceneError> {
+    pub fn resize(&mut self, size: impl Into<Size>) -> Result<(), SceneError> {
+        let size = size.into();
         Property::Size(Some(size)).check()?;
         if mem::replace(&mut self.size, size) != size {
             self.stale = true;

@@ -18,6 +18,8 @@ pub struct Canvas<'a> {
     /// Narrowed by `clipped`; always within the buffer.
     pub(super) clip: Rect,
     damage: Damage,
+    /// Whether the dirty pixels were cleared before the canvas was lent.
+    erased: bool,
 }
 
 /// What will be reported as changed.
@@ -36,7 +38,14 @@ impl<'a> Canvas<'a> {
             clip: buffer.size().into(),
             buffer,
             damage: Damage::Dirty,
+            erased: false,
         }
+    }
+
+    /// Makes the dirty pixels transparent, so that they are of no earlier frame.
+    pub(crate) fn erase(&mut self) {
+        self.clear(Color::TRANSPARENT);
+        self.erased = true;
     }
 
     /// Its width and height.
@@ -118,8 +127,10 @@ impl<'a> Canvas<'a> {
 
     /// How many frames old the dirty pixels are: 1 if they are those of the last frame, and 0 if
     /// they are undefined. A renderer that remembers its own damage need repaint only that much.
+    ///
+    /// It is always 0 in a view that is not opaque, whose pixels start out transparent.
     pub fn age(&self) -> u32 {
-        self.buffer.age()
+        if self.erased { 0 } else { self.buffer.age() }
     }
 
     /// States which pixels differ from the last frame, in place of the dirty region.
@@ -128,12 +139,13 @@ impl<'a> Canvas<'a> {
         self.damage = Damage::Stated;
     }
 
-    /// Asks that the frame be shown at `time`, and not before.
-    pub fn set_present_time(&mut self, time: Timestamp) {
-        self.buffer.set_present_time(time);
+    /// Asks that the frame be shown at `time`, and not before. A time more than a second past the
+    /// next vsync is taken for a mistake, and the frame is shown at once.
+    pub fn set_desired_present(&mut self, time: impl Into<Timestamp>) {
+        self.buffer.set_desired_present(time);
     }
 
-    /// Hands the frame to the consumer, and returns its number, which counts from 1.
+    /// Hands the frame to the consumer, and returns its number, which counts from 0 as its record's does.
     ///
     /// # Errors
     /// If the consumer has gone.

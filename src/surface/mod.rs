@@ -80,7 +80,7 @@ impl Surface {
     ///
     /// # Errors
     /// If the size is empty or too large.
-    pub fn set_size(&self, size: Size) -> Result<(), SizeError> {
+    pub fn set_size(&self, size: impl Into<Size>) -> Result<(), SizeError> {
         self.producer.set_size(size)
     }
 

@@ -132,9 +132,12 @@ impl Clock {
     /// Whether threads are charged their CPU time, so that each runs a little ahead of the rest.
     #[inline]
     pub(crate) fn charges_threads(&self) -> bool {
-        self.0
-            .as_ref()
-            .is_some_and(|world| world.slowdown.is_some())
+        self.slowdown().is_some()
+    }
+
+    #[inline]
+    pub(crate) fn slowdown(&self) -> Option<f64> {
+        self.0.as_ref()?.slowdown
     }
 
     pub(crate) fn thread_usage(&self) -> ThreadUsage {

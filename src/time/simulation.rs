@@ -3,13 +3,15 @@
 use std::cell::RefCell;
 use std::os::fd::RawFd;
 use std::panic::Location;
+use std::pin::pin;
 use std::rc::{Rc, Weak};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
+use std::task::{Context, Poll, Wake, Waker};
 use std::time::Duration;
 use std::{fmt, thread};
 
-use super::schedule::{Await, Rank};
+use super::schedule::{Await, OWNER, Rank};
 use super::world::{Member, START, World};
 use super::{Clock, SimulationError, Timestamp, Wait};
 
@@ -25,6 +27,24 @@ thread_local! {
 
 pub(crate) fn drive_on_this_thread(event_loop: Weak<dyn Driven>) {
     DRIVEN.set(Some(event_loop));
+}
+
+/// Runs this thread's loop, if it has one, and returns what that waits for next.
+fn drive_own_loop() -> Await {
+    let own_loop = DRIVEN.with_borrow(|driven| driven.as_ref()?.upgrade());
+    let wake_by = own_loop.and_then(|own_loop| own_loop.drive());
+    Await {
+        fd: wake_by.map(|(fd, _)| fd),
+        ..Await::until(wake_by.map_or(Timestamp::MAX, |(_, due)| due))
+    }
+}
+
+struct OwnerWaker(Arc<World>);
+
+impl Wake for OwnerWaker {
+    fn wake(self: Arc<Self>) {
+        self.0.wake(OWNER);
+    }
 }
 
 /// A world in which time moves only when every thread is waiting, and then at once.
@@ -54,6 +74,7 @@ pub(crate) fn drive_on_this_thread(event_loop: Weak<dyn Driven>) {
 ///
 /// Once it has failed or been dropped, its threads run freely and its clock goes on at the real
 /// one's pace. After a failure, its loopers and waits end with the error.
+#[must_use = "the simulation ends when this is dropped"]
 pub struct Simulation {
     member: Rc<Member>,
 }
@@ -107,6 +128,31 @@ impl Simulation {
         self.run(Timestamp::MAX)
     }
 
+    /// Runs the simulation until `future` is ready, and gives its value. Use it for a future that
+    /// waits on the simulation's loopers, which another executor would keep from running.
+    ///
+    /// # Errors
+    /// If the simulation fails, as when nothing in it can make the future ready, or already has.
+    #[track_caller]
+    pub fn block_on<F: Future>(&self, future: F) -> Result<F::Output, SimulationError> {
+        let world = &self.member.world;
+        self.member.is_at(Location::caller());
+        let waker = Waker::from(Arc::new(OwnerWaker(Arc::clone(world))));
+        let mut future = pin!(future);
+        world.schedule.lock().begin_run(Timestamp::ZERO);
+        let outcome = loop {
+            if let Some(error) = world.failure() {
+                break Err(error.clone());
+            }
+            if let Poll::Ready(value) = future.as_mut().poll(&mut Context::from_waker(&waker)) {
+                break Ok(value);
+            }
+            self.member.wait(drive_own_loop());
+        };
+        world.schedule.lock().begin_run(Timestamp::MAX);
+        outcome
+    }
+
     #[track_caller]
     fn run(&self, target: Timestamp) -> Result<(), SimulationError> {
         let world = &self.member.world;
@@ -118,12 +164,12 @@ impl Simulation {
         };
         world.schedule.lock().begin_run(horizon);
         while !world.has_ended() {
-            let own_loop = DRIVEN.with_borrow(|driven| driven.as_ref()?.upgrade());
-            let wake_by = own_loop.as_ref().and_then(|own_loop| own_loop.drive());
-            let due = wake_by.map_or(Timestamp::MAX, |(_, due)| due);
+            let Await {
+                deadline: due, fd, ..
+            } = drive_own_loop();
             let ended = self.member.wait(Await {
                 deadline: target.min(due),
-                fd: wake_by.map(|(fd, _)| fd),
+                fd,
                 rank: Rank::Last,
             });
             let reached = due == Timestamp::MAX || due > world.now() && world.now() >= target;

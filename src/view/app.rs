@@ -103,7 +103,7 @@ impl App {
 
     /// Adds a layer, and a surface with which any thread can draw it, however busy this one is.
     ///
-    /// Frames with a [present time](crate::surface::Canvas::set_present_time) are shown at the
+    /// Frames with a [present time](crate::surface::Canvas::set_desired_present) are shown at the
     /// first vsync from then on; others as the queue's mode says. Their records reach
     /// [`Choreographer::on_record`], with the source `NAME/surface N`. Once the layer or the app
     /// has gone, the surface gives errors.

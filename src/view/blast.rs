@@ -89,7 +89,7 @@ impl Adapter {
         let Some(link) = self.link.upgrade() else {
             return;
         };
-        let timing = match (buffer.present_time(), self.mode) {
+        let timing = match (buffer.desired_present(), self.mode) {
             (Some(time), _) => Timing::NotBefore(time),
             (None, Mode::Fifo) => Timing::InTurn,
             (None, Mode::NewestWins) => Timing::Now,
@@ -116,7 +116,7 @@ impl Adapter {
         let mut recorder = self.recorder.lock();
         recorder.begin_unpaced(began, usage);
         let record = recorder.current()?;
-        record.desired_present = buffer.present_time();
+        record.desired_present = buffer.desired_present();
         record.buffer_wait = waited;
         let drawing = Work::new(CallbackKind::Traversal, self.origin.into(), began, now);
         record.work.push(drawing);

@@ -5,17 +5,18 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use super::App;
-use crate::choreographer::Subscription;
 use crate::compositor::{Control, DisplayState, Event, LayerKey, Stream};
 use crate::geometry::{Rect, Size};
 use crate::input::{InputEvent, MoveBatch, PointerAction, PointerEvent};
+use crate::looper::Subscription;
 use crate::record::{CallbackKind, Origin};
 
 /// News of the display, for [`App::on_event`].
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum AppEvent {
     /// The display has another size or scale. Every view is laid out and drawn again.
+    #[non_exhaustive]
     Resized {
         /// Its size in pixels, which may be empty.
         size: Size,
@@ -114,6 +115,7 @@ impl App {
         if resized {
             self.each_view(|root| {
                 root.wants_layout.set(true);
+                root.lays_out_first.set(true);
                 root.add_dirty(Rect::EVERYTHING);
             });
         }

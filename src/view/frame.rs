@@ -148,7 +148,7 @@ impl App {
         }
         let mut again = false;
         self.each_view(|root| {
-            if root.is_new.take() {
+            if root.lays_out_first.take() {
                 root.lay_out(self);
             }
             if root.wants_frame.take() {
@@ -170,7 +170,7 @@ impl App {
         }
         schedule.traversing.set(true);
         self.each_view(|root| {
-            root.is_new.set(false);
+            root.lays_out_first.set(false);
             root.lay_out(self);
         });
         let mut again = false;

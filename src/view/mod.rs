@@ -37,6 +37,7 @@ mod layer;
 mod link;
 mod root;
 mod session;
+mod setup;
 mod transaction;
 
 use std::any::Any;
@@ -46,9 +47,10 @@ pub use context::ViewContext;
 pub use events::AppEvent;
 pub use handle::{UpdateError, ViewHandle, ViewRoot};
 pub use layer::{Layer, LayerError, LayerId, LayerOptions, NextBuffer};
+pub use session::AppHandle;
 #[cfg(feature = "remote")]
 pub(crate) use session::Session;
-pub use session::{AppHandle, Setup};
+pub use setup::Setup;
 pub use transaction::Transaction;
 
 use crate::input::InputEvent;
@@ -58,8 +60,8 @@ use crate::vsync::Frame;
 /// Something that draws one layer and takes its input.
 ///
 /// A view lives on its app's thread, and need not be `Send`. Within a frame the order is batched
-/// `input`, `animate`, `layout`, `draw`, each only if it is needed. A view's first frame has
-/// `layout` before `animate` too, so that it never animates without a size.
+/// `input`, `animate`, `layout`, `draw`, each only if it is needed. In a view's first frame, and
+/// the first after the display is resized, `layout` comes before `animate`, which so knows its size.
 #[allow(unused_variables)]
 pub trait View: Any {
     /// Places the view, with [`ViewContext::set_bounds`]. A view that has never been given bounds

@@ -7,7 +7,7 @@ use std::rc::Rc;
 use super::{App, View, ViewContext};
 use crate::bufferqueue::{BufferQueue, Consumer, DequeueError};
 use crate::compositor::{Change, LayerKey, Stream};
-use crate::geometry::{Color, Point, Rect, Region, Size};
+use crate::geometry::{Point, Rect, Region, Size};
 use crate::input::Cursor;
 use crate::record::{CallbackKind, Origin};
 use crate::render::Property;
@@ -31,7 +31,7 @@ pub(super) struct Root {
     pub(super) cursor: Cell<Cursor>,
     pub(super) wants_layout: Cell<bool>,
     pub(super) wants_frame: Cell<bool>,
-    pub(super) is_new: Cell<bool>,
+    pub(super) lays_out_first: Cell<bool>,
     dirty: RefCell<Region>,
     /// The position and visibility that the compositor has been given.
     sent: Cell<(Point, bool)>,
@@ -65,7 +65,7 @@ impl Root {
             cursor: Cell::default(),
             wants_layout: Cell::new(true),
             wants_frame: Cell::new(true),
-            is_new: Cell::new(true),
+            lays_out_first: Cell::new(true),
             dirty: RefCell::new(Rect::EVERYTHING.into()),
             sent: Cell::new((bounds.unwrap_or_default().origin(), true)),
         }
@@ -183,7 +183,7 @@ impl Root {
             Ok(mut canvas) => {
                 self.dirty.borrow_mut().clear();
                 if !self.opaque {
-                    canvas.clear(Color::TRANSPARENT);
+                    canvas.erase();
                 }
                 self.with_view(app, |view, _| view.draw(&mut canvas));
                 canvas.post()?;

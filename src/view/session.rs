@@ -1,7 +1,6 @@
 //! The life of an app: connecting, setting up, and ending however that comes about.
 
 use std::cell::{Cell, RefCell};
-use std::error::Error;
 use std::io;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -9,47 +8,10 @@ use std::sync::Arc;
 use super::app::Inner;
 use super::frame::Schedule;
 use super::link::Link;
-use super::{App, Layer, ViewRoot};
+use super::{App, Setup};
 use crate::choreographer::Choreographer;
 use crate::compositor::{CompositorError, CompositorHandle, Connection, Event, Limits, Sink};
 use crate::looper::{Handler, Local, Looper, MessageId, PostError};
-
-/// What an app's set-up closure may return: nothing, a [`ViewRoot`] or a [`Layer`], which then
-/// lives as long as the app, or a `Result` of those, whose error ends the app.
-pub trait Setup: sealed::Sealed + 'static {}
-
-mod sealed {
-    pub trait Sealed: Sized {
-        fn finish(self) -> Result<(), Box<dyn super::Error + Send + Sync>>;
-    }
-}
-
-impl<T: sealed::Sealed + 'static> Setup for T {}
-
-impl sealed::Sealed for () {
-    fn finish(self) -> Result<(), Box<dyn Error + Send + Sync>> {
-        Ok(())
-    }
-}
-
-impl sealed::Sealed for Layer {
-    fn finish(self) -> Result<(), Box<dyn Error + Send + Sync>> {
-        self.detach();
-        Ok(())
-    }
-}
-
-impl<V> sealed::Sealed for ViewRoot<V> {
-    fn finish(self) -> Result<(), Box<dyn Error + Send + Sync>> {
-        self.layer.finish()
-    }
-}
-
-impl<T: Setup, E: Into<Box<dyn Error + Send + Sync>>> sealed::Sealed for Result<T, E> {
-    fn finish(self) -> Result<(), Box<dyn Error + Send + Sync>> {
-        self.map_err(Into::into)?.finish()
-    }
-}
 
 /// An app on this thread's looper. Dropping this ends its connection, and drops its views.
 #[derive(Debug)]

@@ -94,7 +94,8 @@ impl VsyncModel {
     }
 
     /// Takes the time of a vsync. Returns `false` if it is refused as a repeat or an outlier.
-    pub fn add(&mut self, sample: Timestamp) -> bool {
+    pub fn add(&mut self, sample: impl Into<Timestamp>) -> bool {
+        let sample = sample.into();
         self.add_at(sample, Rate::Unknown)
     }
 
@@ -141,7 +142,8 @@ impl VsyncModel {
     }
 
     /// The first predicted vsync that is later than `time`.
-    pub fn next_after(&self, time: Timestamp) -> Timestamp {
+    pub fn next_after(&self, time: impl Into<Timestamp>) -> Timestamp {
+        let time = time.into();
         let since_anchor = i128::from(time.as_nanos()) - i128::from(self.anchor.as_nanos());
         let into_period = since_anchor.rem_euclid(self.period.as_nanos() as i128);
         time + (self.period - Duration::from_nanos(into_period as u64))

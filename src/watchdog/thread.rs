@@ -58,6 +58,8 @@ impl Watchdog {
     }
 
     /// Reports a callback, a barrier or a backlog of this looper that lasts half of `timeout`.
+    ///
+    /// A looper that quits or whose thread dies is no longer watched, and causes no alert.
     pub fn watch(&self, looper: &Handler, timeout: Duration) -> Watched {
         self.add(
             looper.thread_name().to_owned(),
@@ -85,6 +87,11 @@ impl Watchdog {
             take_lock,
         )?;
         Ok(self.add(name.into(), Target::Monitor(monitor), timeout))
+    }
+
+    /// Lets it run for as long as the process does.
+    pub fn detach(mut self) {
+        self.thread = None;
     }
 
     fn add(&self, name: String, target: Target, timeout: Duration) -> Watched {
@@ -138,13 +145,16 @@ impl Shared {
 
 impl Drop for Watchdog {
     fn drop(&mut self) {
+        let Some(thread) = self.thread.take() else {
+            return;
+        };
         let mut state = self.shared.state.lock();
         state.stopped = true;
         let subjects = std::mem::take(&mut state.subjects);
         drop(state);
         drop(subjects);
         self.shared.changed.notify_all();
-        let _ = self.thread.take().map(Thread::join);
+        let _ = thread.join();
     }
 }
 
@@ -168,7 +178,7 @@ impl Watched {
         }
     }
 
-    /// Keeps watching for as long as the watchdog lives.
+    /// Keeps watching for as long as the watchdog lives, so keep or [detach](Watchdog::detach) that.
     pub fn detach(mut self) {
         self.detached = true;
     }

@@ -12,6 +12,7 @@ pub enum WindowError {
     /// No X server or Wayland compositor could be reached, for this reason.
     NoDisplay(String),
     /// A library that is loaded at run time is not installed.
+    #[non_exhaustive]
     MissingLibrary {
         /// Its file's name.
         library: &'static str,

@@ -10,8 +10,8 @@ use super::WindowError;
 use super::probe::{Probe, Report};
 use super::wayland::WaylandProbe;
 use super::x11::{self, X11Probe};
-use crate::choreographer::{Choreographer, Subscription};
-use crate::looper::Local;
+use crate::choreographer::Choreographer;
+use crate::looper::{Local, Subscription};
 use crate::sys::wayland::ForeignSurface;
 
 /// Paces this looper's [`Choreographer`] by the vsync of a window of your own, until the guard is

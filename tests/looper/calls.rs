@@ -2,7 +2,7 @@ use std::cell::Cell;
 use std::rc::Rc;
 use std::time::Duration;
 
-use frameloop::looper::{CallError, Looper, LooperThread, SpawnError};
+use frameloop::looper::{CallError, Looper, LooperThread, SpawnError, StateError};
 use frameloop::time::{Clock, JoinError, Simulation};
 
 use crate::support::*;
@@ -155,7 +155,12 @@ fn timers_and_every_kind_of_post_reach_the_state() {
     let worker = LooperThread::spawn("worker", |local| {
         let own = local.clone();
         let tick = move || {
-            own.with_state(|log: &mut Vec<&str>| log.push("timer"));
+            let push = |log: &mut Vec<&str>| {
+                log.push("timer");
+                own.with_state(|_: &mut Vec<&str>| ())
+            };
+            assert_eq!(own.with_state(push), Ok(Err(StateError::InUse)));
+            assert_eq!(own.with_state(|_: &mut u8| ()), Err(StateError::Absent));
             frameloop::looper::Repeat::Stop
         };
         local.scope().every(ms(1), tick).detach();

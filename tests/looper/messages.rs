@@ -286,3 +286,19 @@ fn a_bound_refuses_posts_until_there_is_room() {
     drain(&looper);
     handler.post(|| ()).unwrap();
 }
+
+#[test]
+fn a_flush_saves_a_debounce_from_a_join_and_posts_nothing_otherwise() {
+    let (_rig, log, worker) = (Rig::new(), Log::new(), thread("worker"));
+    let saves = log.clone();
+    let save = worker.coalesced(move |()| saves.push(now_ms()));
+    save.flush().unwrap();
+    Clock::current().sleep(ms(1));
+    save.debounce(ms(500)).unwrap();
+    save.flush().unwrap();
+    worker.join().unwrap();
+    assert_eq!(
+        (log.take(), save.flush()),
+        (vec![1], Err(PostError::Closed))
+    );
+}

@@ -165,3 +165,20 @@ fn a_repeating_timer_does_not_hide_a_call_that_is_never_answered() {
     // Nor does a sleep go on for real once it has failed.
     simulation.clock().sleep(Duration::MAX);
 }
+
+#[test]
+fn block_on_runs_the_loopers_that_a_future_waits_for() {
+    let (rig, worker) = (Rig::new(), thread("worker"));
+    let both = async {
+        rig.local.sleep(ms(5)).await;
+        worker.call_async(|()| Clock::current().work(ms(7))).await
+    };
+    assert_eq!((rig.simulation.block_on(both), now_ms()), (Ok(Ok(())), 12));
+
+    let _barrier = worker.handler().sync_barrier().unwrap();
+    let mut held = worker.call_async(|()| ());
+    let failure = rig.simulation.block_on(&mut held).unwrap_err();
+    assert!(matches!(failure, SimulationError::Deadlock(_)));
+    let answer = futures::executor::block_on(held);
+    assert_eq!(answer, Err(CallError::Simulation(failure)));
+}

@@ -213,3 +213,21 @@ fn its_looks_do_not_count_against_the_step_limit() {
     worker.post_delayed(ms(60_000), |()| ()).unwrap();
     assert_eq!(simulation.run_until_idle(), Ok(()));
 }
+
+#[test]
+fn a_detached_watchdog_goes_on() {
+    let Rig {
+        alerts,
+        watched,
+        watchdog,
+        worker,
+        simulation,
+    } = Rig::new();
+    watched.detach();
+    watchdog.detach();
+    worker.post(|()| Clock::current().work(ms(2000))).unwrap();
+    simulation.advance(ms(3000)).unwrap();
+    assert_eq!(alerts.take().len(), 3);
+    // With nothing left to watch, its thread never wakes.
+    worker.join().unwrap();
+}

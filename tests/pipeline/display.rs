@@ -11,7 +11,7 @@ fn an_app_hears_of_the_display_and_its_view_follows_the_size() {
     let rig = Rig::new();
     let (app, events) = (rig.app("a"), Log::default());
     let (view, log) = (app.add(LayerOptions::new(), RED), events.clone());
-    app.call(|app| app.on_event(move |event| log.push(*event)).detach());
+    app.call(|app| app.on_event(move |event| log.push(event.clone())).detach());
     rig.settle();
     view.calls.take();
 
@@ -23,10 +23,11 @@ fn an_app_hears_of_the_display_and_its_view_follows_the_size() {
     rig.compositor.set_focused(false);
     rig.compositor.set_visible(false);
     rig.settle();
-    let resized = AppEvent::Resized { size, scale: 2.0 };
+    let events = events.take();
+    assert!(matches!(events[0], AppEvent::Resized { size: it, scale: 2.0, .. } if it == size));
     assert_eq!(
-        events.take(),
-        [resized, AppEvent::Focused(false), AppEvent::Visible(false)]
+        events[1..],
+        [AppEvent::Focused(false), AppEvent::Visible(false)]
     );
 }
 
@@ -80,10 +81,14 @@ fn while_hidden_messages_go_on_and_nothing_is_drawn_or_late() {
         rig.compositor.set_visible(true);
         rig.advance(PERIOD * 10);
         assert!(view.draws().len() >= 8);
-        for record in app.records.take() {
+        let records = app.records.take();
+        // Only the frame that was under way goes unseen.
+        assert!(records.iter().filter(|record| record.dropped).count() <= 1);
+        for record in records {
             let requested = record.requested.unwrap_or(record.due);
             assert!(
-                is_on_time(&record) && record.due - requested < PERIOD * 3,
+                record.presented == Some(record.expected_present)
+                    && record.due - requested < PERIOD * 3,
                 "{record:?}"
             );
         }

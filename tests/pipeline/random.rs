@@ -91,7 +91,7 @@ fn act(app: &App, layers: &mut Vec<Owned>, random: &mut Rng) {
             if let Ok(mut canvas) = surface.try_lock(Some(&part.translated(-20, -20).into())) {
                 canvas.clear(color);
                 if random.bool() {
-                    canvas.set_present_time(app.clock().now() + ms(random.u64(..40)));
+                    canvas.set_desired_present(app.clock().now() + ms(random.u64(..40)));
                 }
                 canvas.post().unwrap();
             }

@@ -36,7 +36,7 @@ fn produce(
             let present = before(frame);
             let mut canvas = surface.lock(None, Duration::MAX)?;
             canvas.clear(shade(frame));
-            present.inspect(|&time| canvas.set_present_time(time));
+            present.inspect(|&time| canvas.set_desired_present(time));
             canvas.post().map_err(|_| DequeueError::Disconnected)?;
         }
         Ok(())
@@ -225,4 +225,50 @@ fn a_change_to_another_apps_layer_does_not_hold_up_a_surface() {
     canvas.post().unwrap();
     rig.settle();
     assert_eq!([rig.pixel(0, 0), rig.pixel(50, 0)], [RED, Color::BLACK]);
+}
+
+#[test]
+fn a_film_plays_on_while_hidden_and_those_frames_are_recorded_as_dropped() {
+    let rig = Rig::new();
+    let app = rig.app("player");
+    let start = rig.simulation.clock().now() + ms(53);
+    let _producer = produce(surface(&app, Mode::Fifo), 20, move |n| {
+        Some(start + ms(40) * n)
+    });
+    rig.advance(ms(230));
+    rig.compositor.set_visible(false);
+    rig.advance(ms(400));
+    rig.compositor.set_visible(true);
+    rig.settle();
+    let dropped: Vec<_> = app.records.take().iter().map(|r| r.dropped).collect();
+    assert_eq!(
+        dropped,
+        [[false; 5], [true; 5], [true; 5], [false; 5]].concat()
+    );
+}
+
+#[cfg(feature = "jank")]
+#[test]
+fn one_stall_of_a_film_is_one_late_frame() {
+    use frameloop::jank::{Cause, Judge};
+
+    let rig = Rig::new();
+    rig.compositor.set_refresh(60.0).unwrap();
+    let app = rig.app("player");
+    let mut surface = surface(&app, Mode::Fifo);
+    let start = rig.simulation.clock().now() + ms(103);
+    for frame in 0..48 {
+        let mut canvas = surface.lock(None, Duration::MAX).unwrap();
+        canvas.clear(shade(frame));
+        Clock::current().work(ms(if frame % 20 == 10 { 200 } else { 1 }));
+        canvas.set_desired_present(start + Duration::from_secs(frame.into()) / 24);
+        assert_eq!(canvas.post(), Ok(frame.into()));
+    }
+    rig.settle();
+    let (mut judge, records) = (Judge::new(), app.records.take());
+    let verdicts = records.iter().map(|record| judge.judge(record));
+    let late: Vec<_> = verdicts
+        .filter_map(|v| Some((v.frame, v.blame?.cause)))
+        .collect();
+    assert_eq!(late, [(10, Cause::Traversal), (30, Cause::Traversal)]);
 }

@@ -6,7 +6,8 @@ use std::rc::Rc;
 use frameloop::geometry::{Color, Rect, Region};
 use frameloop::record::CallbackKind;
 use frameloop::surface::Canvas;
-use frameloop::view::{LayerOptions, UpdateError, View};
+use frameloop::view::{App, LayerOptions, UpdateError, View, ViewContext};
+use frameloop::vsync::Frame;
 
 use crate::rig::*;
 
@@ -314,4 +315,33 @@ fn a_view_can_replace_itself_with_no_blank_frame() {
         .collect();
     seen.dedup();
     assert_eq!(seen, [RED, GREEN]);
+}
+
+#[test]
+fn only_an_opaque_view_is_told_the_age_of_its_buffer() {
+    struct Ages(std::sync::mpsc::Sender<u32>);
+
+    impl View for Ages {
+        fn animate(&mut self, _: &Frame, cx: &mut ViewContext) {
+            cx.invalidate();
+        }
+
+        fn draw(&mut self, canvas: &mut Canvas) {
+            let _ = self.0.send(canvas.age());
+        }
+    }
+
+    for opaque in [false, true] {
+        let (rig, (sender, ages)) = (Rig::new(), std::sync::mpsc::channel());
+        let options = LayerOptions::new().opaque(opaque);
+        let both = move |app: &App| {
+            (
+                app.add_layer(options),
+                Some(app.add_view(options, Ages(sender))),
+            )
+        };
+        rig.compositor.spawn_app("a", both).unwrap();
+        rig.advance(PERIOD * 9);
+        assert_eq!(ages.try_iter().nth(5).unwrap() > 0, opaque);
+    }
 }

@@ -34,7 +34,7 @@ fn column(x: i32) -> Rect {
 fn post(producer: &Producer, damage: Rect, time: Option<Timestamp>) {
     let mut buffer = producer.try_dequeue().unwrap();
     buffer.set_damage(&damage.into());
-    time.inspect(|&time| buffer.set_present_time(time));
+    time.inspect(|&time| buffer.set_desired_present(time));
     buffer.queue().unwrap();
 }
 
@@ -43,7 +43,7 @@ fn sizes_and_counts_out_of_range_are_refused() {
     for size in [(0, 0), (0, 5), (5, 0), (16_385, 1), (1, u32::MAX)] {
         let error = BufferQueue::new(size).build().unwrap_err();
         assert!(error.to_string().contains(&Size::from(size).to_string()));
-        assert!(queue(2, Mode::Fifo).0.set_size(size.into()).is_err());
+        assert!(queue(2, Mode::Fifo).0.set_size(size).is_err());
     }
     for count in [0, 1, 65] {
         let error = BufferQueue::new(SIZE).buffers(count).build().unwrap_err();
@@ -92,14 +92,14 @@ fn no_buffer_is_lost_copied_or_held_by_both_sides() {
                         frames += 1;
                         queued.retain(|_| !newest_wins);
                         queued.push_back((frames, buffer.data().as_ptr()));
-                        assert_eq!(buffer.queue(), Ok(frames.into()));
+                        assert_eq!(buffer.queue(), Ok(u64::from(frames) - 1));
                     }
                 }
                 6 => {
                     let buffer = consumer.try_acquire().ok();
                     let got = buffer
                         .as_ref()
-                        .map(|b| (b.frame() as u8, b.data().as_ptr()));
+                        .map(|b| (b.number() as u8 + 1, b.data().as_ptr()));
                     assert_eq!(got, queued.pop_front());
                     showing.extend(buffer);
                 }
@@ -111,7 +111,7 @@ fn no_buffer_is_lost_copied_or_held_by_both_sides() {
                 ids.collect::<HashSet<_>>().len(),
                 drawing.len() + showing.len()
             );
-            assert!(showing.iter().all(|b| b.data()[0] == b.frame() as u8));
+            assert!(showing.iter().all(|b| b.data()[0] == b.number() as u8 + 1));
             assert_eq!(consumer.queued(), queued.len());
             assert!(seen.len() <= capacity && drawing.len() < capacity);
         }
@@ -137,7 +137,7 @@ fn a_replaced_frame_leaves_its_damage_to_the_next() {
         post(&producer, column(x), None);
     }
     let newest = consumer.try_acquire().unwrap();
-    assert_eq!(newest.frame(), 5);
+    assert_eq!(newest.number(), 4);
     assert_eq!(*newest.damage(), Region::from_iter([2, 4, 6].map(column)));
 }
 
@@ -150,16 +150,16 @@ fn present_times_hold_early_frames_and_drop_overtaken_ones() {
     }
     let show = |time| consumer.acquire_for(at(time));
     assert_eq!(
-        show(25).unwrap().frame(),
-        1,
+        show(25).unwrap().number(),
+        0,
         "a frame with no time is never dropped"
     );
     assert_eq!(show(9).unwrap_err(), AcquireError::Early(at(10)));
     let third = show(25).unwrap();
-    assert_eq!((third.frame(), third.present_time()), (3, Some(at(20))));
+    assert_eq!((third.number(), third.desired_present()), (2, Some(at(20))));
     assert_eq!(third.damage().rects(), [2, 4].map(column));
-    assert_eq!(show(30).unwrap().frame(), 4);
-    assert_eq!(show(40).unwrap().frame(), 5, "a time far ahead is ignored");
+    assert_eq!(show(30).unwrap().number(), 3);
+    assert_eq!(show(40).unwrap().number(), 4, "a time far ahead is ignored");
     assert_eq!(show(50).unwrap_err(), AcquireError::TimedOut);
 }
 
@@ -243,7 +243,7 @@ fn the_consumer_gets_every_frame_before_it_hears_that_the_producer_went() {
             [shade; 512]
         );
     }
-    assert_eq!(consumer.acquire(Duration::MAX).unwrap().frame(), 201);
+    assert_eq!(consumer.acquire(Duration::MAX).unwrap().number(), 200);
     assert_eq!(
         consumer.acquire(Duration::MAX).unwrap_err(),
         AcquireError::Disconnected
@@ -258,7 +258,7 @@ fn loopers_hear_of_each_other_and_never_wait() {
     let (producer, consumer) = queue(2, Mode::Fifo);
     let (producer, consumer) = (Rc::new(producer), Rc::new(consumer));
     let (weak, mut left) = (Rc::downgrade(&producer), 10);
-    producer.on_free(&looper.local(), move || {
+    let _on_free = producer.on_free(&looper.local(), move || {
         while left > 0
             && let Ok(buffer) = weak.upgrade().unwrap().try_dequeue()
         {
@@ -271,15 +271,15 @@ fn loopers_hear_of_each_other_and_never_wait() {
 
     let heard = Rc::new(RefCell::new(Vec::new()));
     let (weak, log) = (Rc::downgrade(&consumer), Rc::clone(&heard));
-    consumer.on_queued(&looper.local(), move || {
+    let _on_queued = consumer.on_queued(&looper.local(), move || {
         let consumer = weak.upgrade().unwrap();
         for _ in 0..consumer.queued().max(1) {
             log.borrow_mut()
-                .push(consumer.try_acquire().map(|buffer| buffer.frame()));
+                .push(consumer.try_acquire().map(|buffer| buffer.number()));
         }
     });
     sim.run_until_idle().unwrap();
-    assert_eq!(heard.take(), Vec::from_iter((1..=10).map(Ok)));
+    assert_eq!(heard.take(), Vec::from_iter((0..10).map(Ok)));
 
     // This frees a buffer, but the callback must not outlive its producer.
     drop(producer.try_dequeue());
@@ -308,4 +308,21 @@ fn handles_can_be_dropped_in_any_order() {
         handles.truncate(seed as usize % 4);
         assert_eq!(shown.data(), [9; 512]);
     }
+}
+
+#[test]
+fn a_listener_ends_with_its_own_guard_only() {
+    let (sim, looper) = (Simulation::new(), Looper::new().unwrap());
+    let (producer, consumer) = queue(4, Mode::Fifo);
+    let heard = Rc::new(RefCell::new(Vec::new()));
+    let listen = |name| {
+        let heard = Rc::clone(&heard);
+        consumer.on_queued(&looper.local(), move || heard.borrow_mut().push(name))
+    };
+    for guard in [listen("replaced"), listen("current")] {
+        drop(guard);
+        post(&producer, column(0), None);
+        sim.run_until_idle().unwrap();
+    }
+    assert_eq!(heard.take(), ["current"]);
 }

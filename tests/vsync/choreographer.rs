@@ -4,10 +4,8 @@ use std::rc::Rc;
 use std::sync::mpsc;
 use std::time::Duration;
 
-use frameloop::choreographer::{
-    CallbackId, Choreographer, ChoreographerHandle, NextFrame, Phase, Subscription,
-};
-use frameloop::looper::{Looper, LooperThread, PostError, Repeat};
+use frameloop::choreographer::{CallbackId, Choreographer, ChoreographerHandle, NextFrame, Phase};
+use frameloop::looper::{Looper, LooperThread, PostError, Repeat, Subscription};
 use frameloop::record::{CallbackKind, FrameRecord};
 use frameloop::time::{Clock, Simulation};
 use frameloop::vsync::{Frame, Pacing, VsyncSource};

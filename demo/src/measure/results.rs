@@ -70,16 +70,10 @@ impl ResultArgs {
             true => super::print(|out| report.write_json(out))?,
             false => super::print(|out| write!(out, "{report}"))?,
         }
-        match self.max_janky {
-            Some(_) if report.frames == 0 => eprintln!("failed: no frame was drawn"),
-            Some(limit) if report.janky_percent() > limit => eprintln!(
-                "failed: {} of {} frames were janky ({:.2}%), and the limit is {limit}%",
-                report.janky,
-                report.frames,
-                report.janky_percent(),
-            ),
-            _ => return Ok(ExitCode::SUCCESS),
-        }
+        let Some(Err(reason)) = self.max_janky.map(|limit| report.check(limit)) else {
+            return Ok(ExitCode::SUCCESS);
+        };
+        eprintln!("failed: {reason}");
         Ok(ExitCode::FAILURE)
     }
 }

@@ -10,6 +10,7 @@ fn a_stall_is_reported_at_its_frame_and_fails_the_limit() {
     let stalled = format!("{SIMULATED} --stall message:10:41 --stall compositor:50:41 --json");
     let ran = folder.run(&format!("{stalled} --max-janky 1.5"), 1);
     assert!(ran.stderr.contains("2 of 100 frames were janky"), "{ran:?}");
+    assert!(ran.stderr.contains("frame 10 missed"), "{ran:?}");
     let late = &ran.json()["late_frames"];
     assert_eq!(
         (&late[0]["frame"], &late[0]["cause"]),

@@ -1,42 +1,12 @@
-//! Callbacks that stay until their guard is dropped.
+//! Callbacks for every frame.
 
 use std::cell::{Cell, RefCell};
-use std::fmt;
 use std::rc::{Rc, Weak};
 use std::time::Duration;
 
 use super::{Callback, CallbackId, Choreographer, Frame, Inner, Phase, SharedCallback};
-use crate::looper::Repeat;
+use crate::looper::{Repeat, Subscription};
 use crate::record::Origin;
-
-/// Keeps a callback registered with a [`Choreographer`], until it is dropped.
-#[must_use = "the callback ends when this is dropped"]
-pub struct Subscription(Option<Box<dyn FnOnce()>>);
-
-impl Subscription {
-    pub(crate) fn new(end: impl FnOnce() + 'static) -> Self {
-        Self(Some(Box::new(end)))
-    }
-
-    /// Leaves the callback registered for as long as the looper lives.
-    pub fn detach(mut self) {
-        self.0 = None;
-    }
-}
-
-impl Drop for Subscription {
-    fn drop(&mut self) {
-        if let Some(end) = self.0.take() {
-            end();
-        }
-    }
-}
-
-impl fmt::Debug for Subscription {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Subscription").finish_non_exhaustive()
-    }
-}
 
 /// A callback that posts itself again. The queue owns it.
 struct Repeater {
