@@ -4,9 +4,8 @@ use std::hint;
 use std::ops::DerefMut;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use parking_lot::{Mutex, MutexGuard};
-
 use super::Lock;
+use crate::sys::lock::{Mutex, MutexGuard};
 
 /// A mutex whose posters stand aside for each other.
 ///

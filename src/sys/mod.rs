@@ -8,6 +8,7 @@ pub(crate) mod atomic_ref;
 pub(crate) mod clock;
 #[cfg(feature = "remote")]
 pub(crate) mod ipc;
+pub(crate) mod lock;
 #[cfg(feature = "graphics")]
 pub(crate) mod memory;
 pub(crate) mod poll;
