@@ -6,7 +6,7 @@ use std::time::Duration;
 use std::{io, iter, mem};
 
 use super::{Choreographer, Frame, Inner};
-use crate::looper::{Barrier, Interest, MessageId, Repeat, Subscription, Watch};
+use crate::looper::{Barrier, Interest, MessageId, Repeat, Watch};
 use crate::time::Timestamp;
 use crate::vsync::{
     AppEnd, Cadence, DEFAULT_PERIOD, Event, SoloTimeline, Status, Tick, VsyncSource,
@@ -210,11 +210,11 @@ impl Choreographer {
 
     /// Calls `hook`, in place of any other, as each frame begins. It asks for no frames itself.
     #[cfg(feature = "raw-window-handle-0_6")]
-    pub(crate) fn on_frame_start(&self, hook: Rc<dyn Fn()>) -> Subscription {
+    pub(crate) fn on_frame_start(&self, hook: Rc<dyn Fn()>) -> crate::looper::Subscription {
         let (inner, own) = (Rc::downgrade(&self.inner), Rc::downgrade(&hook));
         let replaced = self.inner.state.borrow_mut().hook.replace(hook);
         drop(replaced);
-        Subscription::new(move || {
+        crate::looper::Subscription::new(move || {
             // While the hook lives, it has not been replaced.
             if let Some((inner, _own)) = inner.upgrade().zip(own.upgrade()) {
                 inner.state.borrow_mut().hook = None;

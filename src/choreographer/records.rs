@@ -53,6 +53,7 @@ impl Records {
                 measured: false,
                 composition: None,
                 replaced: false,
+                hidden: false,
             };
             self.recorder.shown(number, shown);
         }

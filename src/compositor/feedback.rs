@@ -33,7 +33,7 @@ struct InFlight {
     /// Whether it never reached the screen, so that its frames arrive with the next one's.
     replaced: bool,
     /// Whether the display was hidden, so that its frames never arrive.
-    unseen: bool,
+    hidden: bool,
     frames: usize,
 }
 
@@ -101,7 +101,7 @@ impl Feedback {
                 _ => presented,
             },
             replaced: false,
-            unseen: !showing,
+            hidden: !showing,
             frames: std::mem::take(&mut self.coming),
         });
     }
@@ -129,7 +129,8 @@ impl Feedback {
                 presented: flight.presented,
                 measured: flight.measured,
                 composition: Some(flight.composition),
-                replaced: flight.unseen,
+                replaced: false,
+                hidden: flight.hidden,
             };
             if let Some(next) = self.in_flight.front_mut().filter(|_| flight.replaced) {
                 shown.replaced = true;

@@ -9,7 +9,9 @@ mod span;
 
 pub use callback::{CallbackKind, CallbackRecord};
 pub use frame::{FrameRecord, Work};
-pub(crate) use recorder::{Composition, FramePlan, Recorder, Shown};
+#[cfg(feature = "graphics")]
+pub(crate) use recorder::Composition;
+pub(crate) use recorder::{FramePlan, Recorder, Shown};
 pub use site::Site;
 pub(crate) use site::{Label, Origin, intern};
 pub(crate) use span::take_ended as take_ended_spans;

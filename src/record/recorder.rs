@@ -33,6 +33,8 @@ pub(crate) struct Shown {
     pub(crate) composition: Option<Composition>,
     /// Whether it was composed, but a newer composition took its place before the vsync.
     pub(crate) replaced: bool,
+    /// Whether the display was hidden, so that nobody saw it.
+    pub(crate) hidden: bool,
 }
 
 /// The composition that showed a buffer.
@@ -106,6 +108,7 @@ impl Recorder {
     }
 
     /// From now on a frame that queues nothing leaves no record, as it changes nothing on screen.
+    #[cfg(any(test, feature = "graphics"))]
     pub(crate) fn record_only_drawn_frames(&mut self) {
         self.only_drawn = true;
     }
@@ -139,6 +142,7 @@ impl Recorder {
     }
 
     /// Begins a frame that no vsync asked for, such as one that a plain thread draws.
+    #[cfg(any(test, feature = "graphics"))]
     pub(crate) fn begin_unpaced(&mut self, now: Timestamp, usage: ThreadUsage) {
         self.open(false, now, usage).wake_preempted = Duration::ZERO;
     }
@@ -175,11 +179,13 @@ impl Recorder {
     }
 
     /// An input event of this time was handled, and a frame is to answer it.
+    #[cfg(any(test, feature = "graphics"))]
     pub(crate) fn input(&mut self, time: Timestamp) {
         self.oldest_input = Some(self.oldest_input.map_or(time, |oldest| oldest.min(time)));
     }
 
     /// This frame had something to draw and no free buffer, so the next takes over its times.
+    #[cfg(any(test, feature = "graphics"))]
     pub(crate) fn starved(&mut self) {
         if let Some(open) = &mut self.current {
             open.starved = true;
@@ -187,6 +193,7 @@ impl Recorder {
     }
 
     /// The frame under way, for the fields that have no method here.
+    #[cfg(any(test, feature = "graphics"))]
     pub(crate) fn current(&mut self) -> Option<&mut FrameRecord> {
         self.current.as_mut().map(|open| &mut open.record)
     }
@@ -252,7 +259,7 @@ impl Recorder {
             let record = &open.record;
             if record.number == number && open.awaited > 0 {
                 open.awaited -= 1;
-                open.record.dropped = false;
+                open.record.dropped = shown.hidden;
                 open.show(shown);
             } else if record.number < number && record.dropped && record.presented.is_none() {
                 open.show(shown);
@@ -361,6 +368,7 @@ mod tests {
             measured: true,
             composition: None,
             replaced: false,
+            hidden: false,
         }
     }
 

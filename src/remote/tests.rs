@@ -125,6 +125,7 @@ fn from_compositor() -> Vec<Vec<Event>> {
         presented: ms(18),
         measured: true,
         replaced: false,
+        hidden: false,
         composition: Some(composition),
     });
     let feedback = Event::Feedback {

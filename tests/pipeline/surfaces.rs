@@ -240,7 +240,13 @@ fn a_film_plays_on_while_hidden_and_those_frames_are_recorded_as_dropped() {
     rig.advance(ms(400));
     rig.compositor.set_visible(true);
     rig.settle();
-    let dropped: Vec<_> = app.records.take().iter().map(|r| r.dropped).collect();
+    let records = app.records.take();
+    assert!(
+        records
+            .iter()
+            .all(|r| r.presented == Some(r.expected_present))
+    );
+    let dropped: Vec<_> = records.iter().map(|r| r.dropped).collect();
     assert_eq!(
         dropped,
         [[false; 5], [true; 5], [true; 5], [false; 5]].concat()

@@ -75,7 +75,7 @@ enums! {
 // From the compositor.
 structs! {
     DisplayState { size, scale, visible, focused }
-    Shown { presented, measured, replaced, composition }
+    Shown { presented, measured, replaced, hidden, composition }
     Composition { due, expected_present, period, latched, composed, preempted }
     Position { x, y }
     Modifiers { shift, control, alt, logo }
