@@ -4,6 +4,9 @@ use std::cell::RefCell;
 use std::io;
 use std::os::fd::AsFd;
 use std::rc::{Rc, Weak};
+use std::sync::Arc;
+
+use parking_lot::Mutex;
 
 use super::packet::{Incoming, Unpacker};
 use super::{Death, Fault, Parcel, Peer, Reader};
@@ -38,7 +41,7 @@ struct Driver {
     peer: Peer,
     /// `None` once it has had its death notice.
     service: Option<Box<dyn Service>>,
-    unpacker: Unpacker,
+    reading: Reading,
     watch: Option<Watch>,
     interest: Interest,
     resting: bool,
@@ -47,19 +50,64 @@ struct Driver {
     alarm: Mailbox<()>,
 }
 
+enum Reading {
+    Alone(Unpacker),
+    /// The lock keeps the packets in order.
+    Shared(Arc<Mutex<Unpacker>>),
+}
+
+/// Serves a link on a second looper, while the first is busy.
+pub(crate) struct Deputy(Peer, Arc<Mutex<Unpacker>>);
+
+impl Deputy {
+    pub(crate) fn serve(self, local: &Local, service: impl Service) -> io::Result<Endpoint> {
+        Endpoint::start(local, self.0, service, Reading::Shared(self.1), true)
+    }
+}
+
 impl Endpoint {
     pub(crate) fn serve(local: &Local, peer: Peer, service: impl Service) -> io::Result<Self> {
+        let reading = Reading::Alone(Unpacker::new(peer.version()));
+        Self::start(local, peer, service, reading, true)
+    }
+
+    /// Like [`Endpoint::serve`], but a packet that comes while this looper is not asleep goes to
+    /// the deputy, which also sends what is queued. Both services run under a lock, must not rest,
+    /// and get a death notice.
+    pub(crate) fn serve_with_deputy(
+        local: &Local,
+        peer: Peer,
+        service: impl Service,
+    ) -> io::Result<(Self, Deputy)> {
+        let unpacker = Arc::new(Mutex::new(Unpacker::new(peer.version())));
+        let deputy = Deputy(peer.clone(), Arc::clone(&unpacker));
+        Ok((
+            Self::start(local, peer, service, Reading::Shared(unpacker), false)?,
+            deputy,
+        ))
+    }
+
+    fn start(
+        local: &Local,
+        peer: Peer,
+        service: impl Service,
+        reading: Reading,
+        writes: bool,
+    ) -> io::Result<Self> {
+        let is_shared = matches!(reading, Reading::Shared(_));
         let local = local.unbounded().asynchronous().labelled("binder");
         let on = |driver: &Weak<RefCell<Driver>>, act: fn(&mut Driver)| {
             let driver = driver.clone();
             local.mailbox(move |(), _| Driver::run(&driver, act))
         };
         let endpoint = Self(Rc::new_cyclic(|driver| {
-            peer.attach(on(driver, Driver::write));
+            if writes {
+                peer.attach(on(driver, Driver::write));
+            }
             RefCell::new(Driver {
                 peer: peer.clone(),
                 service: Some(Box::new(service)),
-                unpacker: Unpacker::new(peer.version()),
+                reading,
                 watch: None,
                 interest: Interest::Read,
                 resting: false,
@@ -69,12 +117,14 @@ impl Endpoint {
         }));
         let driver = Rc::downgrade(&endpoint.0);
         let weak = driver.clone();
-        let watch = local.watch(peer, Interest::Read, move |_, ready| {
+        let watch = local.add_watch(peer, Interest::Read, is_shared, move |_, ready| {
             Driver::run(&weak, |driver| driver.on_ready(ready));
             Repeat::Again
         })?;
         endpoint.0.borrow_mut().watch = Some(watch);
-        Driver::run(&driver, Driver::write);
+        if writes {
+            Driver::run(&driver, Driver::write);
+        }
         Ok(endpoint)
     }
 }
@@ -104,7 +154,9 @@ impl Driver {
         let outcome = match self.resting {
             _ if self.peer.death().is_some() => Ok(()),
             true if has_gone => Err(Death::Vanished),
-            false if has_gone || ready.is_readable() => self.read(),
+            false if has_gone || ready.is_readable() => self
+                .read()
+                .map(|len| len.into_iter().for_each(|len| self.consider_rest(len))),
             _ => Ok(()),
         };
         outcome.unwrap_or_else(|death| self.peer.kill(death));
@@ -115,14 +167,19 @@ impl Driver {
     }
 
     /// One packet at a time: the watch fires again if there is more, and others get their turns.
-    fn read(&mut self) -> Result<(), Death> {
-        let (Some(service), unpacker) = (&mut self.service, &mut self.unpacker) else {
-            return Ok(());
+    /// Returns its length.
+    fn read(&mut self) -> Result<Option<usize>, Death> {
+        let Some(service) = &mut self.service else {
+            return Ok(None);
+        };
+        let unpacker = match &mut self.reading {
+            Reading::Alone(unpacker) => unpacker,
+            Reading::Shared(unpacker) => &mut *unpacker.lock(),
         };
         let received = ipc::receive(self.peer.as_fd(), &mut unpacker.buffer, &mut unpacker.fds);
         let (mut len, lost_fds) = match received {
             Ok(Received::Packet { len, lost_fds }) => (len, lost_fds),
-            Ok(Received::Nothing) => return Ok(()),
+            Ok(Received::Nothing) => return Ok(None),
             Ok(Received::End) => return Err(Death::Vanished),
             Err(error) => return Err(Fault(format!("a packet cannot be read: {error}")).into()),
         };
@@ -141,8 +198,7 @@ impl Driver {
             }
             Incoming::Reply(id, parcel) => self.peer.replied(id, parcel.into_parcel())?,
         }
-        self.consider_rest(len);
-        Ok(())
+        Ok(Some(len))
     }
 
     fn consider_rest(&mut self, len: usize) {
@@ -167,7 +223,9 @@ impl Driver {
             && let Some(mut service) = self.service.take()
         {
             self.watch = None;
-            self.unpacker.fds.clear();
+            if let Reading::Alone(unpacker) = &mut self.reading {
+                unpacker.fds.clear();
+            }
             service.died(&death);
         }
     }

@@ -191,6 +191,10 @@ impl History {
             let blame = blame::downstream(frame, verdict.presented, vsyncs_overrun(frame));
             (blame, false)
         };
+        // The first vsync may have to wait for the display's phase to be found.
+        if self.previous.is_none() && lateness.behind == 0 && blame.cause == Cause::Unknown {
+            return;
+        }
         let in_wake = frame.due < self.stall_ended;
         verdict.missed_vsyncs = match lateness.repeated {
             0 if own => total,

@@ -60,6 +60,7 @@ struct Entry {
     flags: Option<Flags>,
     /// How many calls in a row have left a closed peer's data, or an error, where it was.
     fruitless: u8,
+    exclusive: bool,
 }
 
 #[derive(Default)]
@@ -118,6 +119,19 @@ impl Local {
         T: AsFd + 'static,
         F: FnMut(&mut T, Ready) -> Repeat + 'static,
     {
+        self.add_watch(source, interest, false, f)
+    }
+
+    /// Of the loopers with an `exclusive` watch on an fd, an event wakes only the first that is
+    /// asleep, in the order of their watching. Such a watch is not told of the end of input.
+    #[track_caller]
+    pub(crate) fn add_watch<T: AsFd + 'static>(
+        &self,
+        source: T,
+        interest: Interest,
+        exclusive: bool,
+        f: impl FnMut(&mut T, Ready) -> Repeat + 'static,
+    ) -> io::Result<Watch> {
         let core = self
             .core
             .upgrade()
@@ -129,6 +143,7 @@ impl Local {
                 origin,
                 flags: None,
                 fruitless: 0,
+                exclusive,
             },
             Box::new((source, f)),
         );
@@ -179,6 +194,10 @@ impl Aftermath {
 impl Core {
     fn set_watch_flags(&self, token: Token, flags: Option<Flags>) -> io::Result<()> {
         let update = |entry: &mut Entry| {
+            let flags = flags.map(|flags| match entry.exclusive {
+                true => flags & (Flags::IN | Flags::OUT) | Flags::EXCLUSIVE,
+                false => flags,
+            });
             self.shared
                 .poller()
                 .update(entry.fd, token.0, entry.flags, flags)?;

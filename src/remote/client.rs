@@ -24,7 +24,7 @@ const RECORD_DELAY: Duration = Duration::from_millis(250);
 /// Joins a compositor in another process, and runs `setup` and then the app's looper on this
 /// thread. It returns when the app or the compositor quits.
 ///
-/// Meanwhile a second thread reads the socket, so that buffers come back, and the compositor can
+/// While the app is busy a second thread reads the socket, so that buffers come back, and the compositor can
 /// learn what the app is running, even while it is stuck.
 ///
 /// # Errors
@@ -46,12 +46,14 @@ pub fn run<R: Setup>(
         return Err(RemoteError::Path(address.path(), error));
     }
 
-    let (mut _reader, mut refusal, mut wants_records) = (None, None, false);
+    let (mut _readers, mut refusal, mut wants_records) = (None, None, false);
     let session = Session::connect(&looper.local(), &options.name, |events| {
-        let theirs = peer.clone();
-        let serve = |local: &Local| Ok(Endpoint::serve(local, theirs, Events(events))?);
+        let ours = Events(Arc::clone(&events));
+        let (endpoint, deputy) = Endpoint::serve_with_deputy(&looper.local(), peer.clone(), ours)?;
+        let serve = |local: &Local| Ok(deputy.serve(local, Events(events))?);
         let thread = LooperThread::spawn("frameloop-link", serve);
-        _reader = Some(thread.map_err(|error| io::Error::other(error.to_string()))?);
+        let thread = thread.map_err(|error| io::Error::other(error.to_string()))?;
+        _readers = Some((endpoint, thread));
         let joined = join(&peer, &options.name, &mut wants_records);
         joined.map_err(|error| io::Error::other(refusal.insert(error).to_string()))
     });

@@ -73,6 +73,11 @@ impl Poller {
             _ if before == after => return Ok(()),
             (None, _) => libc::EPOLL_CTL_ADD,
             (_, None) => libc::EPOLL_CTL_DEL,
+            // The kernel cannot change an exclusive watch.
+            (_, Some(flags)) if flags.contains(Flags::EXCLUSIVE) => {
+                self.update(fd, token, before, None)?;
+                libc::EPOLL_CTL_ADD
+            }
             _ => libc::EPOLL_CTL_MOD,
         };
         let mut event = libc::epoll_event {

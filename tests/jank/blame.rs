@@ -1,7 +1,7 @@
 //! Which frames are late, and what is blamed.
 
-use frameloop::jank::{Blame, Cause, Outcome};
-use frameloop::record::{CallbackKind, FrameRecord, Site, SpanRecord};
+use frameloop::jank::{Blame, Cause, Judge, Outcome};
+use frameloop::record::{CallbackKind, FrameRecord, Site, SpanRecord, Work};
 
 use crate::frames::{Animation, DRAW, at, ms, site, steady, verdicts};
 
@@ -276,4 +276,13 @@ fn jitter_in_present_times_does_not_decide_how_many_vsyncs_were_missed() {
             assert_eq!(verdicts(&[frame])[0].missed_vsyncs, missed);
         }
     }
+}
+
+#[test]
+fn an_unexplained_wait_for_the_very_first_vsync_is_not_jank() {
+    let mut frame = FrameRecord::new("app", 0, ms(10.0), at(100.0), at(110.0));
+    frame.requested = Some(at(85.0));
+    assert_eq!(Judge::new().judge(&frame).outcome, Outcome::OnTime);
+    frame.work.push(Work::new(CallbackKind::Message, site(7), at(85.0), at(99.0)));
+    assert_eq!(Judge::new().judge(&frame).blame.unwrap().site, Some(site(7)));
 }

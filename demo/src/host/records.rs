@@ -4,6 +4,7 @@ use std::fs::File;
 use std::path::Path;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread::{self, JoinHandle};
+use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
 use frameloop::jank::{Analysis, Format, Report, Run, Writer};
@@ -11,6 +12,9 @@ use frameloop::record::FrameRecord;
 use frameloop::view::App;
 
 use crate::measure::results::cannot_write;
+
+/// How long records gather, so that each does not wake the thread.
+const GATHER: Duration = Duration::from_millis(50);
 
 /// Where the apps send their records.
 #[derive(Clone, Debug)]
@@ -75,7 +79,11 @@ fn collect(
     mut writer: Option<Writer<File>>,
 ) -> std::io::Result<Report> {
     let mut analysis = Analysis::new(run);
-    while let Ok(Some(record)) = records.recv() {
+    let next = || {
+        let waited = || records.recv().inspect(|_| thread::sleep(GATHER)).ok();
+        records.try_recv().ok().or_else(waited).flatten()
+    };
+    while let Some(record) = next() {
         analysis.add(&record);
         if let Some(writer) = &mut writer {
             writer.add(&record)?;
