@@ -283,6 +283,14 @@ fn an_unexplained_wait_for_the_very_first_vsync_is_not_jank() {
     let mut frame = FrameRecord::new("app", 0, ms(10.0), at(100.0), at(110.0));
     frame.requested = Some(at(85.0));
     assert_eq!(Judge::new().judge(&frame).outcome, Outcome::OnTime);
-    frame.work.push(Work::new(CallbackKind::Message, site(7), at(85.0), at(99.0)));
-    assert_eq!(Judge::new().judge(&frame).blame.unwrap().site, Some(site(7)));
+    frame.work.push(Work::new(
+        CallbackKind::Message,
+        site(7),
+        at(85.0),
+        at(99.0),
+    ));
+    assert_eq!(
+        Judge::new().judge(&frame).blame.unwrap().site,
+        Some(site(7))
+    );
 }

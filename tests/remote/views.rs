@@ -264,14 +264,18 @@ fn each_way_to_end_has_its_own_result() {
         assert_eq!(rig.compositor.stats().apps, 0);
         result
     };
-    assert_eq!(end(|app| Ok(app.quit())).unwrap(), Ok(()));
+    let quit: fn(&App) -> _ = |app| {
+        app.quit();
+        Ok(())
+    };
+    assert_eq!(end(quit).unwrap(), Ok(()));
     let failed = end(|_| Err("no font".into())).unwrap();
     assert_eq!(failed.unwrap_err(), "the app failed: no font");
     let greedy = end(|app| Ok(pulse(app).and(pulse(app))?)).unwrap();
     assert!(greedy.unwrap_err().contains("at most 1 layers"));
     assert!(end(|_| panic!("on purpose")).is_err());
 
-    let app = rig.join(|app| pulse(app));
+    let app = rig.join(pulse);
     rig.server = None;
     app.join().unwrap().unwrap();
     rig.frames(2);
