@@ -56,15 +56,27 @@ fn presentation_time_gives_the_present_times() {
 
 #[test]
 #[ignore = "needs weston"]
-fn scale_title_and_full_screen_are_followed() {
+fn the_scale_is_followed() {
     if_guest(paint);
-    let weston = Weston::headless(&["--scale=2"]);
+    // A kiosk has no decorations. Weston 10's software renderer crashes when winit enlarges those.
+    let weston = Weston::headless(&["--scale=2", "--shell=kiosk-shell.so"]);
     let guest = weston.guest();
-    guest.expect("layout 800x600 at 2");
+    guest.expect("layout 2048x1536 at 2");
+    guest.tell("animate");
+    guest.await_frames(5);
+}
+
+#[test]
+#[ignore = "needs weston"]
+fn the_title_and_full_screen_can_be_set() {
+    if_guest(paint);
+    let weston = Weston::headless(&[]);
+    let guest = weston.guest();
+    guest.expect("layout 400x300 at 1");
     for command in ["animate", "title", "fullscreen"] {
         guest.tell(command);
     }
-    guest.expect("layout 2048x1536 at 2");
+    guest.expect("layout 1024x768 at 1");
     guest.await_frames(5);
 }
 
