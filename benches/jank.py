@@ -27,7 +27,7 @@ def busy_processes(count: int) -> Iterator[None]:
             child.wait()
 
 
-def busy(frameloop: str, scene: str = "list", rounds: str = "5") -> None:
+def busy(frameloop: str, scene: str = "list", rounds: str = "15") -> None:
     for clock in ["cpu", "real"]:
         command = [frameloop, "bench", scene, "--clock", clock, "--frames=90", "--warmup=10", "--json"]
         reports: dict[int, list[dict]] = {0: [], 2: []}
