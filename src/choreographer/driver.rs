@@ -299,7 +299,7 @@ impl Inner {
             }
             Stage::Asked(asked) if state.lost_at(asked) <= now && !state.is_paused() => {
                 let period = state.period();
-                log::warn!("no vsync came for {:?}, so one is made up", now - asked);
+                log::warn!("no vsync came for {:.0?}, so one is made up", now - asked);
                 let deadline = now + period;
                 Some(Tick {
                     due: now,

@@ -21,6 +21,13 @@ const OWN: u64 = u64::MAX;
 /// One wait serves at most this many fds. The kernel rotates the rest to the front.
 const MAX_EVENTS: usize = 256;
 
+/// Fails unless the process could open `count` more fds just now.
+#[cfg(feature = "window")]
+pub(crate) fn check_spare_fds(count: usize) -> io::Result<()> {
+    let fds = (0..count).map(|_| eventfd(0, EventfdFlags::CLOEXEC));
+    Ok(fds.collect::<Result<Vec<_>, _>>().map(drop)?)
+}
+
 #[derive(Debug)]
 pub(crate) struct Poller {
     epoll: OwnedFd,

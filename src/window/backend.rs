@@ -13,6 +13,9 @@ use super::WindowError;
 use crate::compositor::DisplayRequest;
 use crate::sys;
 
+/// More than winit and softbuffer open for a window. Both panic if they are refused one.
+const FDS_TO_OPEN: usize = 20;
+
 /// Each library that is loaded at run time, and its package.
 type Libraries = &'static [(&'static str, &'static str)];
 
@@ -40,6 +43,7 @@ pub(super) enum Backend {
 impl Backend {
     /// Wayland if it works, or else X11.
     pub(super) fn find() -> Result<Self, WindowError> {
+        sys::poll::check_spare_fds(FDS_TO_OPEN).map_err(WindowError::system)?;
         match wayland() {
             Some(Ok(backend)) => Ok(backend),
             Some(Err(error)) => x11().and_then(Result::ok).ok_or(error),

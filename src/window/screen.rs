@@ -58,8 +58,13 @@ impl Screen {
             DisplayKind::X11 => Connection::Separate,
             _ => Connection::Winit(Arc::clone(window)),
         })?;
+        let mut surface = Surface::new(&context, Arc::clone(window))?;
+        // The buffers take their fds now, before any app can have used up the rest.
+        let size = window.inner_size();
+        surface.resize(non_zero(size.width), non_zero(size.height))?;
+        surface.buffer_mut()?;
         Ok(Self {
-            surface: Surface::new(&context, Arc::clone(window))?,
+            surface,
             kind,
             probe,
             reporter,
@@ -126,6 +131,10 @@ impl Display for Screen {
         size: Size,
         painter: &mut dyn Painter,
     ) -> io::Result<PresentTime> {
+        if size != self.size && self.kind == DisplayKind::X11 {
+            // softbuffer panics if it cannot open a larger buffer.
+            sys::poll::check_spare_fds(2)?;
+        }
         match self.show(frame, size, painter) {
             Ok(true) => Ok(PresentTime::Reported),
             Ok(false) => Ok(PresentTime::Modelled),

@@ -58,5 +58,5 @@ fn on_x11() {
 fn on_wayland() {
     if_guest(own_window);
     let weston = Weston::headless(&[]);
-    weston.guest().expect("wayland-presentation");
+    weston.guest(&[]).expect("wayland-presentation");
 }

@@ -164,8 +164,9 @@ impl Weston {
         Self { process, folder }
     }
 
-    pub fn guest(&self) -> Guest {
+    pub fn guest(&self, variables: &[(&str, &str)]) -> Guest {
         let folder = self.folder.path().to_str().unwrap();
-        Guest::spawn(&[("XDG_RUNTIME_DIR", folder), ("WAYLAND_DISPLAY", "socket")])
+        let own = [("XDG_RUNTIME_DIR", folder), ("WAYLAND_DISPLAY", "socket")];
+        Guest::spawn(&[&own, variables].concat())
     }
 }

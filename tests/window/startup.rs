@@ -2,12 +2,16 @@
 
 use std::fs;
 
+use frameloop::compositor::CompositorOptions;
+use frameloop::geometry::Color;
 use frameloop::time::Simulation;
+use frameloop::view::LayerOptions;
 use frameloop::window::{self, WindowError, WindowOptions};
+use rustix::process::{Resource, Rlimit, setrlimit};
 use tempfile::TempDir;
 
 use crate::guest::{Guest, RED, if_guest, paint};
-use crate::servers::Xvfb;
+use crate::servers::{Weston, Xvfb};
 
 static_assertions::assert_impl_all!(WindowError: std::error::Error, Send, Sync);
 static_assertions::assert_impl_all!(WindowOptions: Clone, Send, Sync);
@@ -85,4 +89,31 @@ fn a_failed_setup_ends_the_window_and_a_second_is_refused() {
     let guest = xvfb.guest(&[]);
     guest.expect("ended with: no font");
     guest.await_end("only one window");
+}
+
+#[test]
+#[ignore = "needs Xvfb and weston"]
+fn running_out_of_fds_at_any_point_is_an_error_and_no_panic() {
+    if_guest(|| {
+        let limit = std::env::var("FDS").unwrap().parse().ok();
+        let (current, maximum) = (limit, limit);
+        setrlimit(Resource::Nofile, Rlimit { current, maximum }).unwrap();
+        std::panic::set_hook(Box::new(|_| std::process::abort()));
+        let once = CompositorOptions::new().max_frames(1);
+        let options = WindowOptions::new("brief").size((9, 9)).compositor(once);
+        let fill = LayerOptions::new().color(Color::WHITE);
+        let result = window::run(options, move |app| app.add_layer(fill));
+        println!("ended with: {result:?}");
+    });
+    let (xvfb, weston) = (Xvfb::start(&[]), Weston::headless(&[]));
+    for limit in 4..=44 {
+        let ending = match limit {
+            ..20 => "Too many open files",
+            44 => "Ok",
+            _ => "ended with",
+        };
+        let limit = limit.to_string();
+        xvfb.guest(&[("FDS", &limit)]).await_end(ending);
+        weston.guest(&[("FDS", &limit)]).await_end(ending);
+    }
 }

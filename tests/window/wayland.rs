@@ -10,7 +10,7 @@ fn a_click_changes_the_pixels_and_the_wheel_and_keys_arrive() {
     if_guest(paint);
     let xvfb = Xvfb::start(&[]);
     let weston = Weston::nested(&xvfb);
-    let guest = weston.guest();
+    let guest = weston.guest(&[]);
     guest.expect("layout 1024x768");
     xvfb.await_pixel(1000, 700, RED);
     // Weston follows the pointer by its moves, from the corner.
@@ -40,7 +40,7 @@ fn a_click_changes_the_pixels_and_the_wheel_and_keys_arrive() {
 fn presentation_time_gives_the_present_times() {
     if_guest(paint);
     let weston = Weston::headless(&[]);
-    let guest = weston.guest();
+    let guest = weston.guest(&[]);
     guest.tell("animate");
     eventually("frames have measured times", || {
         guest.status().measured > 30
@@ -60,7 +60,7 @@ fn the_scale_is_followed() {
     if_guest(paint);
     // A kiosk has no decorations. Weston 10's software renderer crashes when winit enlarges those.
     let weston = Weston::headless(&["--scale=2", "--shell=kiosk-shell.so"]);
-    let guest = weston.guest();
+    let guest = weston.guest(&[]);
     guest.expect("layout 2048x1536 at 2");
     guest.tell("animate");
     guest.await_frames(5);
@@ -71,7 +71,7 @@ fn the_scale_is_followed() {
 fn the_title_and_full_screen_can_be_set() {
     if_guest(paint);
     let weston = Weston::headless(&[]);
-    let guest = weston.guest();
+    let guest = weston.guest(&[]);
     guest.expect("layout 400x300 at 1");
     for command in ["animate", "title", "fullscreen"] {
         guest.tell(command);
@@ -85,7 +85,7 @@ fn the_title_and_full_screen_can_be_set() {
 fn a_window_that_gets_no_frame_callbacks_stops_drawing() {
     if_guest(paint);
     let weston = Weston::headless(&[]);
-    let guest = weston.guest();
+    let guest = weston.guest(&[]);
     guest.tell("animate");
     guest.await_frames(5);
     weston.process.signal(Signal::STOP);
@@ -102,7 +102,7 @@ fn a_compositor_that_ends_gives_an_error() {
     if_guest(paint);
     for command in ["animate", "rest"] {
         let weston = Weston::headless(&[]);
-        let guest = weston.guest();
+        let guest = weston.guest(&[]);
         guest.tell(command);
         guest.status();
         weston.process.signal(Signal::KILL);
