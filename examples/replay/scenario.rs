@@ -53,6 +53,7 @@ pub struct Scenario {
 pub fn parse(text: &str) -> Result<Vec<Scenario>, String> {
     let mut scenarios = Vec::new();
     let mut open: Option<(usize, Scenario)> = None;
+    let text = text.replace("\r\n", "\n").replace('\r', "\n");
     for (number, line) in (1..).zip(text.trim_start_matches('\u{feff}').lines()) {
         let words: Vec<&str> = line.split_whitespace().collect();
         let outcome = match (&words[..], &mut open) {
