@@ -18,7 +18,9 @@ impl Log for Stderr {
             } else {
                 "warning"
             };
-            let _ = writeln!(io::stderr(), "{level}: {}", record.args());
+            // In one write, so that the lines of several processes do not mix.
+            let line = format!("{level}: {}\n", record.args());
+            let _ = io::stderr().write_all(line.as_bytes());
         }
     }
 
