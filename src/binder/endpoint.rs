@@ -151,15 +151,15 @@ impl Driver {
             self.write();
         }
         let has_gone = ready.is_hung_up() || ready.is_error();
-        let outcome = match self.resting {
-            _ if self.peer.death().is_some() => Ok(()),
-            true if has_gone => Err(Death::Vanished),
-            false if has_gone || ready.is_readable() => self
-                .read()
-                .map(|len| len.into_iter().for_each(|len| self.consider_rest(len))),
-            _ => Ok(()),
-        };
-        outcome.unwrap_or_else(|death| self.peer.kill(death));
+        match self.resting {
+            true if has_gone => self.peer.kill(Death::Vanished),
+            false if has_gone || ready.is_readable() => {
+                if let Some(len) = self.read() {
+                    self.consider_rest(len);
+                }
+            }
+            _ => {}
+        }
     }
 
     fn write(&mut self) {
@@ -168,37 +168,19 @@ impl Driver {
 
     /// One packet at a time: the watch fires again if there is more, and others get their turns.
     /// Returns its length.
-    fn read(&mut self) -> Result<Option<usize>, Death> {
-        let Some(service) = &mut self.service else {
-            return Ok(None);
-        };
+    fn read(&mut self) -> Option<usize> {
+        let service = self.service.as_deref_mut()?;
         let unpacker = match &mut self.reading {
             Reading::Alone(unpacker) => unpacker,
             Reading::Shared(unpacker) => &mut *unpacker.lock(),
         };
-        let received = ipc::receive(self.peer.as_fd(), &mut unpacker.buffer, &mut unpacker.fds);
-        let (mut len, lost_fds) = match received {
-            Ok(Received::Packet { len, lost_fds }) => (len, lost_fds),
-            Ok(Received::Nothing) => return Ok(None),
-            Ok(Received::End) => return Err(Death::Vanished),
-            Err(error) => return Err(Fault(format!("a packet cannot be read: {error}")).into()),
-        };
-        match unpacker.unpack(len, lost_fds)? {
-            Incoming::Greeting => {}
-            Incoming::Message(mut parcel) => {
-                len = len.max(parcel.bytes.len());
-                service.message(&mut parcel)?;
-                parcel.finish()?;
-            }
-            Incoming::Call(id, mut parcel) => {
-                len = len.max(parcel.bytes.len());
-                let reply = service.call(&mut parcel)?;
-                parcel.finish()?;
-                self.peer.reply(id, reply);
-            }
-            Incoming::Reply(id, parcel) => self.peer.replied(id, parcel.into_parcel())?,
+        // The end is noted under the lock, or the other reader could find the hang-up that
+        // follows a farewell and note that first.
+        if self.peer.death().is_some() {
+            return None;
         }
-        Ok(Some(len))
+        let read = read_packet(&self.peer, unpacker, service);
+        read.map_err(|death| self.peer.kill(death)).ok().flatten()
     }
 
     fn consider_rest(&mut self, len: usize) {
@@ -229,4 +211,34 @@ impl Driver {
             service.died(&death);
         }
     }
+}
+
+fn read_packet(
+    peer: &Peer,
+    unpacker: &mut Unpacker,
+    service: &mut dyn Service,
+) -> Result<Option<usize>, Death> {
+    let received = ipc::receive(peer.as_fd(), &mut unpacker.buffer, &mut unpacker.fds);
+    let (mut len, lost_fds) = match received {
+        Ok(Received::Packet { len, lost_fds }) => (len, lost_fds),
+        Ok(Received::Nothing) => return Ok(None),
+        Ok(Received::End) => return Err(Death::Vanished),
+        Err(error) => return Err(Fault(format!("a packet cannot be read: {error}")).into()),
+    };
+    match unpacker.unpack(len, lost_fds)? {
+        Incoming::Greeting => {}
+        Incoming::Message(mut parcel) => {
+            len = len.max(parcel.bytes.len());
+            service.message(&mut parcel)?;
+            parcel.finish()?;
+        }
+        Incoming::Call(id, mut parcel) => {
+            len = len.max(parcel.bytes.len());
+            let reply = service.call(&mut parcel)?;
+            parcel.finish()?;
+            peer.reply(id, reply);
+        }
+        Incoming::Reply(id, parcel) => peer.replied(id, parcel.into_parcel())?,
+    }
+    Ok(Some(len))
 }

@@ -8,7 +8,8 @@ use std::os::unix::fs::FileExt;
 use serde::{Deserialize, Serialize};
 
 use super::{Death, Fault, Parcel, Reader};
-use crate::sys::ipc::{self, MAX_FDS};
+use crate::sys::ipc::MAX_FDS;
+use crate::sys::sealed;
 
 pub(super) const MAX_PACKET: usize = 16 << 10;
 pub(super) const MAX_HEADER: usize = 16;
@@ -47,7 +48,7 @@ pub(super) fn pack<'h>(
     let bulk = len > MAX_PACKET - MAX_HEADER;
     if bulk {
         check_bulk(len as u64)?;
-        let memory = ipc::seal(&parcel.bytes);
+        let memory = sealed::create(&parcel.bytes);
         parcel.write_fd(memory.map_err(|error| format!("cannot share a parcel: {error}"))?);
         parcel.bytes.clear();
     }
@@ -148,7 +149,7 @@ impl Unpacker {
 
 /// It is copied before it is parsed, so the sender gains nothing by changing it.
 fn read_bulk(memory: OwnedFd) -> Result<Vec<u8>, Fault> {
-    let len = ipc::sealed_size(memory.as_fd()).ok_or("a bulk parcel is not in sealed memory")?;
+    let len = sealed::size(memory.as_fd()).ok_or("a bulk parcel is not in sealed memory")?;
     let mut bytes = vec![0; check_bulk(len)?];
     let read = File::from(memory).read_exact_at(&mut bytes, 0);
     read.map_err(|error| format!("a bulk parcel cannot be read: {error}"))?;

@@ -66,6 +66,14 @@ struct Drag {
     last: PointerEvent,
 }
 
+impl Drag {
+    fn cancel(self, now: Timestamp, emit: &mut dyn FnMut(Routed)) {
+        if let Some(target) = self.target {
+            emit(target.deliver(with_action(&self.last, PointerAction::Cancel, now)));
+        }
+    }
+}
+
 #[derive(Debug, Default)]
 pub(super) struct Router {
     /// From front to back.
@@ -112,7 +120,9 @@ impl Router {
         for target in targets {
             if target.wishes.focus_request > self.last_focus_request {
                 self.last_focus_request = target.wishes.focus_request;
-                self.chosen = Some(target.address);
+                if target.wishes.focusable {
+                    self.chosen = Some(target.address);
+                }
             }
         }
         self.update_focus(emit);
@@ -125,7 +135,8 @@ impl Router {
         emit: &mut dyn FnMut(Routed),
     ) {
         if !focused {
-            // Their real releases will go to another window.
+            // The real releases will go to another window.
+            self.drags.drain(..).for_each(|drag| drag.cancel(now, emit));
             for (code, key, address) in self.held_keys.drain(..) {
                 let release = KeyEvent {
                     time: now,
@@ -206,14 +217,7 @@ impl Router {
         self.set_hover(target, &event, emit);
         if let PointerAction::Down(button) = event.action {
             if self.drags.len() == MAX_HELD {
-                let oldest = self.drags.remove(0);
-                if let Some(target) = oldest.target {
-                    emit(target.deliver(with_action(
-                        &oldest.last,
-                        PointerAction::Cancel,
-                        event.time,
-                    )));
-                }
+                self.drags.remove(0).cancel(event.time, emit);
             }
             self.drags.push(Drag {
                 target,

@@ -6,7 +6,7 @@ use std::os::fd::{AsFd, OwnedFd};
 use crate::binder::Fault;
 use crate::bufferqueue::Pixels;
 use crate::geometry::Size;
-use crate::sys::ipc;
+use crate::sys::sealed;
 
 /// Each is a mapping, of which a process can have about 65,000.
 const MAX_BUFFERS: usize = 1024;
@@ -41,7 +41,7 @@ impl Buffers {
         self.sweep();
         let (needed, limit) = (bytes(size), self.max_bytes);
         // More would be memory that the mapping keeps alive, and that no limit counts.
-        let fault = match ipc::sealed_size(fd.as_fd()) {
+        let fault = match sealed::size(fd.as_fd()) {
             None => "a buffer is not a memfd sealed against shrinking and growing".into(),
             Some(held) if held != needed => format!("a buffer of {size} has {held} bytes"),
             _ if self.shared.contains_key(&id) => format!("buffer {id} was shared twice"),

@@ -28,7 +28,9 @@ impl Courier {
 
 impl Sink<Event> for Courier {
     fn send(&self, event: Event) {
-        let can_wait = self.pace.lock().can_wait(&event);
+        // Held until the event is in the parcel, which the next commit must find it in.
+        let mut pace = self.pace.lock();
+        let can_wait = pace.can_wait(&event);
         match event {
             Event::Closed(reason) => self.peer.close(reason),
             _ if can_wait => self.peer.append(|parcel| event.put(parcel)),

@@ -15,7 +15,7 @@ use crate::binder::{Incoming, Parcel, Reader, Unpacker};
 use crate::compositor::{Compositor, Event, HeadlessOptions, Request, Sink};
 use crate::input::{Button, PointerAction, PointerEvent};
 use crate::record::FrameRecord;
-use crate::sys::ipc;
+use crate::sys::sealed;
 use crate::time::Simulation;
 
 /// Room for a few of the buffers that an input can share, which are of 4 by 4 pixels.
@@ -83,10 +83,10 @@ fn each_message(mut input: &[u8], mut read: impl FnMut(&mut Reader<'_>)) {
 
 fn fd(kind: u8, rest: &[u8]) -> io::Result<OwnedFd> {
     match kind {
-        0 => ipc::seal(&[0xC0; 64]),
+        0 => sealed::create(&[0xC0; 64]),
         // For a bulk parcel.
-        1 => ipc::seal(rest),
-        2 => ipc::seal(&[]),
+        1 => sealed::create(rest),
+        2 => sealed::create(&[]),
         _ => Ok(io::pipe()?.0.into()),
     }
 }

@@ -1,13 +1,11 @@
-//! Named `SOCK_SEQPACKET` sockets that carry fds, and sealed memory. No call blocks.
+//! Named `SOCK_SEQPACKET` sockets that carry fds. No call blocks.
 
 use std::collections::VecDeque;
-use std::fs::File;
-use std::io::{self, IoSlice, IoSliceMut, Write};
+use std::io::{self, IoSlice, IoSliceMut};
 use std::mem::MaybeUninit;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use std::path::Path;
 
-use rustix::fs::{self, MemfdFlags, SealFlags};
 use rustix::io::{Errno, retry_on_intr};
 use rustix::net::{
     self, AddressFamily, RecvAncillaryBuffer, RecvAncillaryMessage, RecvFlags, ReturnFlags,
@@ -149,21 +147,4 @@ pub(crate) fn receive(
             lost_fds: packet.flags.contains(ReturnFlags::CTRUNC),
         },
     })
-}
-
-/// Shared memory that holds `bytes`, and can never change.
-pub(crate) fn seal(bytes: &[u8]) -> io::Result<OwnedFd> {
-    let flags = MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING;
-    let mut file = File::from(fs::memfd_create("frameloop-parcel", flags)?);
-    file.write_all(bytes)?;
-    let seals = SealFlags::SHRINK | SealFlags::GROW | SealFlags::WRITE | SealFlags::SEAL;
-    fs::fcntl_add_seals(&file, seals)?;
-    Ok(file.into())
-}
-
-/// The size of `fd`, if it is shared memory whose size can never change.
-pub(crate) fn sealed_size(fd: BorrowedFd<'_>) -> Option<u64> {
-    let seals = fs::fcntl_get_seals(fd).ok()?;
-    let is_fixed = seals.contains(SealFlags::SHRINK | SealFlags::GROW);
-    u64::try_from(is_fixed.then(|| fs::fstat(fd))?.ok()?.st_size).ok()
 }

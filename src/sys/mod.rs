@@ -1,6 +1,4 @@
-//! Every system call that the library makes, behind safe interfaces.
-//!
-//! A port to another system would change this module alone.
+//! The system calls that `std` does not offer, behind safe interfaces.
 
 #![allow(unsafe_code)]
 
@@ -12,6 +10,8 @@ pub(crate) mod lock;
 #[cfg(feature = "graphics")]
 pub(crate) mod memory;
 pub(crate) mod poll;
+#[cfg(feature = "remote")]
+pub(crate) mod sealed;
 pub(crate) mod seqpacket;
 #[cfg(feature = "window")]
 pub(crate) mod wayland;

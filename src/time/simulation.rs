@@ -6,7 +6,7 @@ use std::panic::Location;
 use std::pin::pin;
 use std::rc::{Rc, Weak};
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{Context, Poll, Wake, Waker};
 use std::time::Duration;
 use std::{fmt, thread};
@@ -39,11 +39,16 @@ fn drive_own_loop() -> Await {
     }
 }
 
-struct OwnerWaker(Arc<World>);
+struct OwnerWaker {
+    world: Arc<World>,
+    /// The world forgets a wake-up that comes during a callback's own wait.
+    woken: AtomicBool,
+}
 
 impl Wake for OwnerWaker {
     fn wake(self: Arc<Self>) {
-        self.0.wake(OWNER);
+        self.woken.store(true, Ordering::SeqCst);
+        self.world.wake(OWNER);
     }
 }
 
@@ -137,7 +142,11 @@ impl Simulation {
     pub fn block_on<F: Future>(&self, future: F) -> Result<F::Output, SimulationError> {
         let world = &self.member.world;
         self.member.is_at(Location::caller());
-        let waker = Waker::from(Arc::new(OwnerWaker(Arc::clone(world))));
+        let owner = Arc::new(OwnerWaker {
+            world: Arc::clone(world),
+            woken: AtomicBool::new(false),
+        });
+        let waker = Waker::from(Arc::clone(&owner));
         let mut future = pin!(future);
         world.schedule.lock().begin_run(Timestamp::ZERO);
         let outcome = loop {
@@ -147,7 +156,11 @@ impl Simulation {
             if let Poll::Ready(value) = future.as_mut().poll(&mut Context::from_waker(&waker)) {
                 break Ok(value);
             }
-            self.member.wait(drive_own_loop());
+            let next = drive_own_loop();
+            if owner.woken.swap(false, Ordering::SeqCst) {
+                world.wake(OWNER);
+            }
+            self.member.wait(next);
         };
         world.schedule.lock().begin_run(Timestamp::MAX);
         outcome

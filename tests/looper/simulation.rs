@@ -182,3 +182,15 @@ fn block_on_runs_the_loopers_that_a_future_waits_for() {
     let answer = futures::executor::block_on(held);
     assert_eq!(answer, Err(CallError::Simulation(failure)));
 }
+
+#[test]
+fn block_on_keeps_a_wake_up_from_a_callback_that_then_works() {
+    let rig = Rig::new();
+    let (sender, answer) = futures::channel::oneshot::channel();
+    let answer_and_work = move || {
+        sender.send(7).unwrap();
+        Clock::current().work(ms(1));
+    };
+    rig.local.post(answer_and_work).unwrap();
+    assert_eq!(rig.simulation.block_on(answer), Ok(Ok(7)));
+}

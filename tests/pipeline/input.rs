@@ -151,7 +151,8 @@ fn keys_follow_the_focus_and_a_release_follows_its_press() {
     rig.settle();
     assert_eq!(
         (left.names(), right.names()),
-        (vec!["blur"], vec!["focus", "blur"])
+        (vec!["blur", "input"], vec!["focus", "blur"]),
+        "the finger that is still down is cancelled"
     );
 
     rig.compositor.set_focused(true);
@@ -336,4 +337,31 @@ fn an_app_that_is_far_behind_loses_only_moves() {
     let events = pointer_events(&view);
     let seen: Vec<_> = events.iter().map(|e| (e.action, e.history.len())).collect();
     assert_eq!(seen, [(DOWN, 0), (Move, KEPT - 2), (UP, 0)]);
+}
+
+#[test]
+fn a_drag_is_cancelled_when_the_window_loses_the_keyboard() {
+    let rig = Rig::new();
+    let [left, right] = pair(&rig);
+    mouse(&rig, &[(DOWN, 5.0, 20.0)]);
+    rig.compositor.set_focused(false);
+    mouse(&rig, &[(DOWN, 55.0, 20.0)]);
+    let actions: Vec<_> = pointer_events(&left).iter().map(|e| e.action).collect();
+    assert_eq!(actions, [DOWN, Cancel, Leave]);
+    assert_eq!(steps(&right), [(DOWN, 5.0, 10.0)]);
+}
+
+#[test]
+fn a_view_that_cannot_have_the_keyboard_does_not_move_it_by_asking() {
+    let rig = Rig::new();
+    let [left, _right] = pair(&rig);
+    mouse(&rig, &[(DOWN, 5.0, 20.0), (UP, 5.0, 20.0)]);
+    left.calls.take();
+    let options = LayerOptions::new().bounds(Rect::new(0, 90, 5, 5));
+    let deaf = rig.app("deaf").add(options.focusable(false), RED);
+    deaf.post(|_, cx| cx.request_focus());
+    rig.settle();
+    rig.compositor.inject(KeyEvent::press('a'));
+    rig.settle();
+    assert_eq!(left.inputs().len(), 1);
 }
