@@ -12,6 +12,7 @@ use super::packet::{self, Kind, MAGIC, MAX_HEADER, MAX_PACKET};
 use super::{Death, Fault, Parcel};
 use crate::looper::Mailbox;
 use crate::sys::ipc::{self, Credentials, MAX_FDS};
+use crate::sys::seqpacket;
 use crate::time::{Clock, Signal, Wait};
 
 /// Half of what a peer that does not read can leave in the kernel.
@@ -79,7 +80,7 @@ struct Queued {
 impl Peer {
     /// Greets the other end of a connected socket.
     pub(crate) fn new(socket: OwnedFd, terms: Terms) -> io::Result<Self> {
-        ipc::set_send_buffer(socket.as_fd(), SEND_BUFFER)?;
+        seqpacket::set_send_buffer(socket.as_fd(), SEND_BUFFER)?;
         let peer = Self(Arc::new(Shared {
             credentials: ipc::credentials(socket.as_fd())?,
             socket,
@@ -272,7 +273,7 @@ impl Peer {
             let mut farewell = Parcel::default();
             farewell.write(&reason.map(|why| &why[..why.floor_char_boundary(MAX_REASON)]));
             // Makes room, so that even a peer that had stopped reading learns why.
-            let _ = ipc::set_send_buffer(self.as_fd(), SEND_BUFFER * 2);
+            let _ = seqpacket::set_send_buffer(self.as_fd(), SEND_BUFFER * 2);
             if let Ok(header) = packet::pack(Kind::Farewell, &mut farewell, &mut [0; MAX_HEADER]) {
                 let _ = self.transmit([header, &farewell.bytes], &[]);
             }

@@ -67,7 +67,7 @@ struct Drag {
 }
 
 impl Drag {
-    fn cancel(self, now: Timestamp, emit: &mut dyn FnMut(Routed)) {
+    fn cancel(&self, now: Timestamp, emit: &mut dyn FnMut(Routed)) {
         if let Some(target) = self.target {
             emit(target.deliver(with_action(&self.last, PointerAction::Cancel, now)));
         }
@@ -105,11 +105,12 @@ impl Router {
         self.hover = self.hover.map(|old| renewed(old).unwrap_or(old));
         for drag in &mut self.drags {
             let Some(old) = drag.target else { continue };
-            drag.target = renewed(old);
-            if drag.target.is_none() {
-                emit(old.deliver(with_action(&drag.last, PointerAction::Cancel, now)));
+            let new = renewed(old);
+            if new.is_none() {
+                drag.cancel(now, emit);
                 self.hover.take_if(|_| drag.last.pointer == Pointer::Mouse);
             }
+            drag.target = new;
         }
         if self.drag(Pointer::Mouse).is_none()
             && let Some(mouse) = self.mouse.take()

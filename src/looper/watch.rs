@@ -220,6 +220,7 @@ impl Core {
         let Some(Entry {
             origin,
             flags: Some(wanted),
+            fruitless,
             ..
         }) = self.watches.0.with(token, |entry| *entry)
         else {
@@ -250,6 +251,10 @@ impl Core {
                 }
             }
         });
+        // The usual event leaves nothing to count or change.
+        if aftermath == Some(Aftermath::GoOn) && fruitless == 0 {
+            return;
+        }
         let ignored = matches!(aftermath, Some(Aftermath::Ignored(_)));
         let count = |entry: &mut Entry| {
             // A callback that changed its interest gets to see the fd under the new one.

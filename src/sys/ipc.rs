@@ -9,14 +9,14 @@ use std::path::Path;
 use rustix::io::{Errno, retry_on_intr};
 use rustix::net::{
     self, AddressFamily, RecvAncillaryBuffer, RecvAncillaryMessage, RecvFlags, ReturnFlags,
-    SendAncillaryBuffer, SendAncillaryMessage, SendFlags, Shutdown, SocketAddrUnix, SocketFlags,
-    SocketType,
+    SendAncillaryBuffer, SendAncillaryMessage, Shutdown, SocketAddrUnix, SocketType,
 };
+
+use super::seqpacket::{FLAGS, SEND};
 
 /// The most fds in one packet.
 pub(crate) const MAX_FDS: usize = 8;
 const FD_SPACE: usize = rustix::cmsg_space!(ScmRights(MAX_FDS));
-const FLAGS: SocketFlags = SocketFlags::CLOEXEC.union(SocketFlags::NONBLOCK);
 const BACKLOG: i32 = 64;
 
 /// Who was at the other end of a socket when it was connected.
@@ -87,11 +87,6 @@ pub(crate) fn credentials(socket: BorrowedFd<'_>) -> io::Result<Credentials> {
     })
 }
 
-/// Lets about twice `bytes` wait in the kernel, counting its own overhead.
-pub(crate) fn set_send_buffer(socket: BorrowedFd<'_>, bytes: usize) -> io::Result<()> {
-    Ok(net::sockopt::set_socket_send_buffer_size(socket, bytes)?)
-}
-
 /// Both ends see a hang-up. The peer can still read what was sent.
 pub(crate) fn hang_up(socket: BorrowedFd<'_>) {
     let _ = net::shutdown(socket, Shutdown::Both);
@@ -110,8 +105,7 @@ pub(crate) fn send(socket: BorrowedFd<'_>, parts: [&[u8]; 2], fds: &[OwnedFd]) -
     if !fds.is_empty() && !control.push(SendAncillaryMessage::ScmRights(borrowed)) {
         return Err(Errno::INVAL.into());
     }
-    let flags = SendFlags::DONTWAIT | SendFlags::NOSIGNAL;
-    match retry_on_intr(|| net::sendmsg(socket, &parts.map(IoSlice::new), &mut control, flags)) {
+    match retry_on_intr(|| net::sendmsg(socket, &parts.map(IoSlice::new), &mut control, SEND)) {
         Ok(_) | Err(Errno::PIPE | Errno::CONNRESET) => Ok(true),
         Err(Errno::AGAIN) => Ok(false),
         Err(error) => Err(error.into()),
