@@ -12,14 +12,22 @@
 //! | show them from another process | [`remote`] | `remote` |
 //! | judge frames, and report on them | [`jank`], [`record`] | `jank` |
 //! | benchmark a view | [`mod@bench`] | `jank`, `graphics` |
+//! | name the line behind a late frame | [`stacks`] | `stacks` |
+//! | measure a loop that a toolkit owns | [`meter`] | `stacks` |
 //!
-//! All but `remote` are on by default, and so is `raw-window-handle-0_6`, for following the vsync
-//! of a window of your own. The manual is in the package's `docs` folder.
+//! All but `remote` and `stacks` are on by default, and so is `raw-window-handle-0_6`, for
+//! following the vsync of a window of your own. `tracing-subscriber-0_3` adds the spans of
+//! `tracing` to frames. The manual is in the package's `docs` folder.
 //!
 //! The library starts no thread that was not asked for, and logs through the `log` crate.
 
 #![cfg_attr(
-    not(all(feature = "window", feature = "jank", feature = "remote")),
+    not(all(
+        feature = "window",
+        feature = "jank",
+        feature = "remote",
+        feature = "stacks"
+    )),
     allow(
         rustdoc::broken_intra_doc_links,
         reason = "they lead to features that are off"
@@ -37,6 +45,8 @@ pub mod time;
 pub mod record;
 
 mod message_queue;
+#[cfg(feature = "stacks")]
+pub mod stacks;
 
 pub mod looper;
 
@@ -56,6 +66,8 @@ pub mod jank;
 pub mod bufferqueue;
 #[cfg(feature = "graphics")]
 pub mod input;
+#[cfg(feature = "stacks")]
+pub mod meter;
 
 #[cfg(feature = "graphics")]
 pub mod render;

@@ -1,6 +1,8 @@
 //! The command line.
 
 use frameloop::geometry::{MAX_SIDE, Size};
+use frameloop::stacks::StackOptions;
+use frameloop::view::App;
 
 use crate::{demo, measure, processes};
 
@@ -57,4 +59,19 @@ pub fn refresh(text: &str) -> Result<f64, &'static str> {
 pub fn frames(text: &str) -> Result<u64, &'static str> {
     let frames = text.parse().ok().filter(|&frames| frames > 0);
     frames.ok_or("expected a whole number above 0")
+}
+
+#[derive(Clone, Copy, Debug, clap::Args)]
+pub struct StackArgs {
+    /// Do not sample stacks, so that a late frame names its call site but not the line to fix
+    #[arg(long)]
+    pub no_stacks: bool,
+}
+
+impl StackArgs {
+    pub fn apply(self, app: &App) {
+        if !self.no_stacks {
+            app.sample_stacks(StackOptions::new());
+        }
+    }
 }

@@ -8,6 +8,7 @@ use anyhow::{Context, Result};
 use frameloop::compositor::{CompositorError, CompositorHandle};
 use frameloop::vsync::Pacing;
 
+use crate::cli::StackArgs;
 use crate::host::{Host, HostArgs, Records};
 use crate::processes::children::Children;
 use crate::scenes;
@@ -19,6 +20,8 @@ pub struct Args {
     /// Run each app as a child process
     #[arg(long)]
     processes: bool,
+    #[command(flatten)]
+    stacks: StackArgs,
 }
 
 pub fn run(args: &Args) -> Result<ExitCode> {
@@ -29,20 +32,26 @@ pub fn run(args: &Args) -> Result<ExitCode> {
     if args.processes {
         let failure = OnceCell::new();
         let code = host.run(&args.host, |compositor, records| {
-            Children::start(compositor, records, args.host.pacing, &failure)
+            Children::start(compositor, records, args.host.pacing, args.stacks, &failure)
         })?;
         return failure.into_inner().map_or(Ok(code), Err);
     }
     host.run(&args.host, |compositor, records| {
-        start_threads(compositor, records, args.host.pacing)
+        start_threads(compositor, records, args.host.pacing, args.stacks)
     })
 }
 
-fn start_threads(compositor: &CompositorHandle, records: &Records, pacing: Pacing) -> Result<()> {
+fn start_threads(
+    compositor: &CompositorHandle,
+    records: &Records,
+    pacing: Pacing,
+    stacks: StackArgs,
+) -> Result<()> {
     for (scene, link) in scenes::wire().context("cannot link the scenes")? {
         let records = records.clone();
         let spawned = compositor.spawn_app(scene.name(), move |app| {
             records.follow(app);
+            stacks.apply(app);
             scene.start(app, scenes::Options { pacing, link })
         });
         match spawned {

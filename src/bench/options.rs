@@ -9,6 +9,8 @@ use crate::compositor::{CompositorOptions, HeadlessOptions};
 use crate::geometry::Size;
 use crate::jank::{Cause, ClockKind, Report, Run, Verdict};
 use crate::record::FrameRecord;
+#[cfg(feature = "stacks")]
+use crate::stacks::StackOptions;
 use crate::view::{App, Setup};
 use crate::vsync::Pacing;
 
@@ -26,6 +28,8 @@ pub struct Bench {
     pub(super) stalls: Vec<Stall>,
     pub(super) composition_work: Duration,
     pub(super) idle_limit: Duration,
+    #[cfg(feature = "stacks")]
+    pub(super) stacks: Option<StackOptions>,
 }
 
 impl Default for Bench {
@@ -42,6 +46,8 @@ impl Default for Bench {
             stalls: Vec::new(),
             composition_work: Duration::ZERO,
             idle_limit: Duration::from_secs(10),
+            #[cfg(feature = "stacks")]
+            stacks: None,
         }
     }
 }
@@ -135,6 +141,21 @@ impl Bench {
     /// and no callback running. The default is 10 s.
     pub fn idle_limit(mut self, limit: Duration) -> Self {
         self.idle_limit = limit;
+        self
+    }
+
+    /// Whether to sample the app's [stack](crate::stacks), so that a verdict names the line to fix.
+    /// It works on the real and `cpu` clocks, and is off by default.
+    #[cfg(feature = "stacks")]
+    pub fn stacks(mut self, on: bool) -> Self {
+        self.stacks = on.then(|| self.stacks.take().unwrap_or_default());
+        self
+    }
+
+    /// Turns [`stacks`](Self::stacks) on, and says whose code is whose.
+    #[cfg(feature = "stacks")]
+    pub fn stack_options(mut self, options: StackOptions) -> Self {
+        self.stacks = Some(options);
         self
     }
 

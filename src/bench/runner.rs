@@ -95,10 +95,16 @@ pub(super) fn run<R: Setup>(
     let ending = EndOnDrop(Arc::clone(&shared));
     let apps_end = EndOnDrop(Arc::clone(&shared));
     let last_number = bench.run.warmup.saturating_add(bench.frames - 1);
+    #[cfg(feature = "stacks")]
+    let stacks = bench.stacks.clone();
     let app = compositor.spawn_app(&bench.run.title, move |app| {
         let clock = app.clock().clone();
         let collect = move |frame: &FrameRecord| apps_end.0.add(frame, last_number, &clock);
         app.keep(app.choreographer().on_record(collect));
+        #[cfg(feature = "stacks")]
+        if let Some(options) = stacks {
+            app.sample_stacks(options);
+        }
         in_app.plant_in_app(app);
         setup(app)
     })?;

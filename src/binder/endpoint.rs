@@ -67,7 +67,7 @@ impl Deputy {
 
 impl Endpoint {
     pub(crate) fn serve(local: &Local, peer: Peer, service: impl Service) -> io::Result<Self> {
-        let reading = Reading::Alone(Unpacker::new(peer.version()));
+        let reading = Reading::Alone(Unpacker::new(peer.terms()));
         Self::start(local, peer, service, reading, true)
     }
 
@@ -79,7 +79,7 @@ impl Endpoint {
         peer: Peer,
         service: impl Service,
     ) -> io::Result<(Self, Deputy)> {
-        let unpacker = Arc::new(Mutex::new(Unpacker::new(peer.version())));
+        let unpacker = Arc::new(Mutex::new(Unpacker::new(peer.terms())));
         let deputy = Deputy(peer.clone(), Arc::clone(&unpacker));
         Ok((
             Self::start(local, peer, service, Reading::Shared(unpacker), false)?,
@@ -226,7 +226,7 @@ fn read_packet(
         Err(error) => return Err(Fault(format!("a packet cannot be read: {error}")).into()),
     };
     match unpacker.unpack(len, lost_fds)? {
-        Incoming::Greeting => {}
+        Incoming::Greeting(version) => peer.greeted(version),
         Incoming::Message(mut parcel) => {
             len = len.max(parcel.bytes.len());
             service.message(&mut parcel)?;

@@ -2,12 +2,13 @@
 
 use std::collections::VecDeque;
 use std::fs::File;
+use std::ops::RangeInclusive;
 use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::fs::FileExt;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Death, Fault, Parcel, Reader};
+use super::{Death, Fault, Parcel, Reader, Terms};
 use crate::sys::ipc::MAX_FDS;
 use crate::sys::sealed;
 
@@ -71,7 +72,8 @@ fn too_many_fds() -> Fault {
 /// A packet that leaves the link alive.
 #[derive(Debug)]
 pub(crate) enum Incoming<'a> {
-    Greeting,
+    /// With the version that it states.
+    Greeting(u32),
     Message(Reader<'a>),
     Call(u64, Reader<'a>),
     Reply(u64, Reader<'a>),
@@ -84,17 +86,17 @@ pub(crate) struct Unpacker {
     pub(crate) buffer: Box<[u8]>,
     pub(crate) fds: VecDeque<OwnedFd>,
     bulk: Vec<u8>,
-    version: u32,
+    accepts: RangeInclusive<u32>,
     greeted: bool,
 }
 
 impl Unpacker {
-    pub(crate) fn new(version: u32) -> Self {
+    pub(crate) fn new(terms: Terms) -> Self {
         Self {
             buffer: vec![0; MAX_PACKET].into(),
             fds: VecDeque::new(),
             bulk: Vec::new(),
-            version,
+            accepts: terms.accepts.0..=terms.accepts.1,
             greeted: false,
         }
     }
@@ -126,12 +128,12 @@ impl Unpacker {
         }
         match (header.kind, std::mem::replace(&mut self.greeted, true)) {
             (Kind::Greeting, false) => match reader.read()? {
-                (MAGIC, theirs) if theirs == self.version => {
+                (MAGIC, theirs) if self.accepts.contains(&theirs) => {
                     reader.finish()?;
-                    Ok(Incoming::Greeting)
+                    Ok(Incoming::Greeting(theirs))
                 }
                 (MAGIC, theirs) => Err(Death::Version {
-                    ours: self.version,
+                    ours: *self.accepts.end(),
                     theirs,
                 }),
                 _ => refuse("the greeting is not frameloop's".into()),

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use parking_lot::Mutex;
@@ -25,8 +25,10 @@ const MAX_REASON: usize = 1024;
 /// What one side brings to a link.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Terms {
-    /// The link ends unless the peer's is the same.
+    /// The version to greet with.
     pub(crate) version: u32,
+    /// The link ends unless the peer's is from the first of these to the second.
+    pub(crate) accepts: (u32, u32),
     /// The link ends if more than this waits for the peer to read.
     pub(crate) queued_bytes: usize,
     /// The most [appends](Peer::append) that go in one message.
@@ -50,6 +52,7 @@ struct Shared {
     socket: OwnedFd,
     credentials: Credentials,
     terms: Terms,
+    their_version: OnceLock<u32>,
     state: Mutex<State>,
     /// A reply has come, or the link has ended.
     changed: Signal,
@@ -85,6 +88,7 @@ impl Peer {
             credentials: ipc::credentials(socket.as_fd())?,
             socket,
             terms,
+            their_version: OnceLock::new(),
             state: Mutex::default(),
             changed: Signal::new(),
         }));
@@ -146,8 +150,17 @@ impl Peer {
         self.0.state.lock().death.clone()
     }
 
-    pub(super) fn version(&self) -> u32 {
-        self.0.terms.version
+    /// The version that the peer greeted with, once it has.
+    pub(crate) fn their_version(&self) -> Option<u32> {
+        self.0.their_version.get().copied()
+    }
+
+    pub(super) fn greeted(&self, version: u32) {
+        self.0.their_version.get_or_init(|| version);
+    }
+
+    pub(crate) fn terms(&self) -> Terms {
+        self.0.terms
     }
 
     pub(super) fn attach(&self, endpoint: Mailbox<()>) {

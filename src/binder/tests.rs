@@ -12,6 +12,7 @@ use crate::time::{Clock, Simulation, Timestamp};
 
 const TERMS: Terms = Terms {
     version: 3,
+    accepts: (3, 3),
     queued_bytes: 2 << 20,
     batch: 4,
 };
@@ -208,7 +209,17 @@ fn each_side_learns_both_versions() {
     let simulation = Simulation::new();
     let (near, far) = seqpacket::pair(4096).unwrap();
     let version = 4;
-    let (a, b) = (side(near, TERMS), side(far, Terms { version, ..TERMS }));
+    let (a, b) = (
+        side(near, TERMS),
+        side(
+            far,
+            Terms {
+                version,
+                accepts: (4, 4),
+                ..TERMS
+            },
+        ),
+    );
     simulation.run_until_idle().unwrap();
     let death = |ours, theirs| [Death::Version { ours, theirs }];
     assert_eq!(a.heard.lock().deaths, death(3, 4));

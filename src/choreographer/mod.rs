@@ -29,8 +29,12 @@ mod phases;
 mod queue;
 mod records;
 mod repeater;
+#[cfg(feature = "stacks")]
+mod sampling;
 #[cfg(all(test, feature = "graphics"))]
 mod tests;
+#[cfg(feature = "stacks")]
+mod time_map;
 
 use std::cell::RefCell;
 use std::fmt;

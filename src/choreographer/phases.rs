@@ -38,7 +38,7 @@ impl Inner {
                     self.run_phase(phase, running.1);
                 }
             });
-        self.deliver_records();
+        self.deliver_records(false);
     }
 
     fn begin(self: &Rc<Self>, mut tick: Tick) -> Running<'_> {

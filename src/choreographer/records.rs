@@ -23,6 +23,10 @@ pub(super) struct Records {
     observer: Option<Observer>,
     /// Whether its users tell the recorder of their buffers.
     has_buffers: bool,
+    #[cfg(feature = "stacks")]
+    pub(super) sampling: Option<super::sampling::Sampling>,
+    /// For the next record.
+    pub(super) notes: Vec<String>,
 }
 
 impl Default for Records {
@@ -33,6 +37,9 @@ impl Default for Records {
             listeners: Slab::new(),
             observer: None,
             has_buffers: false,
+            #[cfg(feature = "stacks")]
+            sampling: None,
+            notes: Vec::new(),
         }
     }
 }
@@ -41,6 +48,22 @@ impl Records {
     pub(super) fn begin(&mut self, plan: FramePlan, now: Timestamp, clock: &Clock) {
         let usage = self.observer.as_ref().map(|_| clock.thread_usage());
         self.recorder.begin(plan, now, usage.unwrap_or_default());
+        #[cfg(feature = "stacks")]
+        if let Some(sampling) = &self.sampling {
+            sampling.set_period(plan.period);
+        }
+    }
+
+    /// The next record for the listeners. With `flush`, it waits for the record's samples.
+    fn pop(&mut self, _flush: bool) -> Option<FrameRecord> {
+        #[cfg(feature = "stacks")]
+        if let Some(sampling) = &mut self.sampling {
+            iter::from_fn(|| self.recorder.pop()).for_each(|record| sampling.hold(record));
+            return sampling.release(_flush);
+        }
+        let mut record = self.recorder.pop()?;
+        record.notes.append(&mut self.notes);
+        Some(record)
     }
 
     /// With no compositor to tell when the frame was shown, `modelled` does.
@@ -101,9 +124,15 @@ impl Choreographer {
         let result = tell(&mut records.recorder);
         drop(records);
         if self.frame().is_none() {
-            self.inner.deliver_records();
+            self.inner.deliver_records(false);
         }
         result
+    }
+
+    /// Delivers the records that wait only for their samples.
+    #[cfg(feature = "graphics")]
+    pub(crate) fn flush_records(&self) {
+        self.inner.deliver_records(true);
     }
 
     /// Gives the listeners a record that another recorder made.
@@ -127,11 +156,13 @@ impl Inner {
         })
     }
 
-    pub(super) fn deliver_records(&self) {
-        for record in iter::from_fn(|| self.records.borrow_mut().recorder.pop()) {
+    pub(super) fn deliver_records(self: &Rc<Self>, flush: bool) {
+        for record in iter::from_fn(|| self.records.borrow_mut().pop(flush)) {
             self.publish(&record);
             self.records.borrow_mut().recorder.recycle(record);
         }
+        #[cfg(feature = "stacks")]
+        self.schedule_release();
     }
 
     fn publish(&self, record: &FrameRecord) {

@@ -17,7 +17,7 @@ use super::{CompositorError, Unresponsive};
 use crate::geometry::{MAX_SIDE, Rect, Size};
 use crate::input::{Cursor, InputEvent, PointerAction};
 use crate::looper::Local;
-use crate::record::{CallbackKind, Site};
+use crate::record::{CallbackKind, Site, Stack};
 use crate::time::{Clock, Timestamp};
 use crate::vsync::{Tick, VsyncClient, VsyncServer};
 
@@ -194,13 +194,11 @@ impl EventThread {
                 peer.input.handled(serial, now);
                 self.set_alarm();
             }
-            (Control::Running(running), Some(peer)) => {
-                if let Some(waited) = peer.input.probe_answered(now) {
-                    peer.report(&self.shared, waited, running);
-                }
-                self.set_alarm();
+            (Control::InputHandled(_), None) => {}
+            (Control::Running(running), _) => self.probe_answered(id, running, None),
+            (Control::RunningAt(running, stack), _) => {
+                self.probe_answered(id, Some(running), Some(stack))
             }
-            (Control::InputHandled(_) | Control::Running(_), None) => {}
             (Control::Title(title), _) => self.control.request(DisplayRequest::Title(title)),
             (Control::Fullscreen(on), _) => self.control.request(DisplayRequest::Fullscreen(on)),
             (Control::Pacing(pacing), _) => {
@@ -212,6 +210,20 @@ impl EventThread {
             }
             (Control::Close, _) => self.display_event(DisplayEvent::CloseRequested),
         }
+    }
+
+    fn probe_answered(
+        &mut self,
+        id: Option<ClientId>,
+        running: Option<(CallbackKind, Site)>,
+        stack: Option<Stack>,
+    ) {
+        if let Some(peer) = id.and_then(|id| self.peers.get_mut(&id))
+            && let Some(waited) = peer.input.probe_answered(self.clock.now())
+        {
+            peer.report(&self.shared, waited, running, stack);
+        }
+        self.set_alarm();
     }
 
     fn display_event(&mut self, event: DisplayEvent) {
@@ -297,7 +309,7 @@ impl EventThread {
         for peer in self.peers.values_mut() {
             match peer.input.poll(now) {
                 Some(Step::Probe) => peer.events.send(Event::Probe),
-                Some(Step::Report(waited)) => peer.report(&self.shared, waited, None),
+                Some(Step::Report(waited)) => peer.report(&self.shared, waited, None, None),
                 None => {}
             }
         }
@@ -326,12 +338,19 @@ impl EventThread {
 }
 
 impl Peer {
-    fn report(&self, shared: &Shared, waited: Duration, running: Option<(CallbackKind, Site)>) {
+    fn report(
+        &self,
+        shared: &Shared,
+        waited: Duration,
+        running: Option<(CallbackKind, Site)>,
+        stack: Option<Stack>,
+    ) {
         let app = self.name.clone();
         let report = Unresponsive {
             app,
             waited,
             running,
+            stack,
         };
         log::warn!("{report}");
         if let Some(listener) = &shared.options.on_unresponsive {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::bufferqueue::Pixels;
 use crate::geometry::{Rect, Size};
 use crate::input::{Cursor, InputEvent};
-use crate::record::{CallbackKind, Shown, Site};
+use crate::record::{CallbackKind, Shown, Site, Stack};
 use crate::render::Property;
 use crate::time::Timestamp;
 use crate::vsync::Pacing;
@@ -106,6 +106,8 @@ pub(crate) enum Control {
     InputHandled(u64),
     /// The answer to [`Event::Probe`].
     Running(Option<(CallbackKind, Site)>),
+    /// The same, from an app whose stack is being sampled.
+    RunningAt((CallbackKind, Site), Stack),
     Title(String),
     Fullscreen(bool),
     Pacing(Pacing),

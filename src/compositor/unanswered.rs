@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::fmt;
 use std::time::Duration;
 
-use crate::record::{CallbackKind, Site};
+use crate::record::{CallbackKind, Site, Stack};
 use crate::time::Timestamp;
 
 /// A minute of the fastest mouse. An app that is further behind gets no more moves until it catches
@@ -23,6 +23,8 @@ pub struct Unresponsive {
     pub waited: Duration,
     /// The callback that holds its thread, if one does and the app could say so.
     pub running: Option<(CallbackKind, Site)>,
+    /// Where that callback is, if the app samples its stack.
+    pub stack: Option<Stack>,
 }
 
 impl fmt::Display for Unresponsive {
@@ -36,7 +38,9 @@ impl fmt::Display for Unresponsive {
                     f,
                     ": it is in the {kind} callback from {}",
                     site.escape_debug()
-                )
+                )?;
+                let code = self.stack.as_ref().and_then(Stack::innermost_own);
+                code.map_or(Ok(()), |code| write!(f, ", in {code}"))
             }
             None => Ok(()),
         }

@@ -1,18 +1,20 @@
 //! Adds up verdicts into a report.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::distribution::Distribution;
-use super::judge::MAX_SOURCES;
+use super::judge::{MAX_SOURCES, as_judged};
+use super::rankings::Rankings;
 use super::report::Evidence;
-use super::{Blame, Bucket, Cause, Culprit, Judge, Outcome, Report, Run, SourceReport, Verdict};
-use crate::record::{FrameRecord, Site};
+use super::{Blame, Bucket, Judge, Outcome, Report, Run, SourceReport, Verdict};
+use crate::record::FrameRecord;
 
 const MAX_LATE_FRAMES: usize = 100_000;
-const MAX_SITES: usize = 10_000;
+const MAX_NOTES: usize = 32;
+const MAX_NOTE_BYTES: usize = 1024;
 /// The histogram's limits, in eighths of a period.
 const BUCKET_EIGHTHS: [u32; 10] = [1, 2, 4, 6, 8, 12, 16, 24, 32, 64];
 
@@ -47,8 +49,8 @@ pub struct Analysis {
     overrun: Distribution,
     input_latency: Distribution,
     evidence: Evidence,
-    causes: BTreeMap<Cause, Culprit>,
-    sites: HashMap<(Cause, Site), Culprit>,
+    rankings: Rankings,
+    notes: Vec<String>,
     sources: BTreeMap<Arc<str>, Source>,
     /// Keyed so that the first is the one to leave out: the least lost, and of those the latest.
     late: BTreeMap<(Duration, Reverse<u64>), Box<Verdict>>,
@@ -65,6 +67,9 @@ struct Source {
 impl Analysis {
     /// An analysis of no frames yet.
     pub fn new(run: Run) -> Self {
+        let notes = run.around_late.into_iter().map(|frames| {
+            format!("Only the {frames} frames before and after each late one were recorded, so the shares and percentiles are not those of the whole run.")
+        });
         Self {
             run,
             judge: Judge::new(),
@@ -78,8 +83,8 @@ impl Analysis {
             overrun: Distribution::default(),
             input_latency: Distribution::default(),
             evidence: Evidence::default(),
-            causes: BTreeMap::new(),
-            sites: HashMap::new(),
+            rankings: Rankings::default(),
+            notes: notes.collect(),
             sources: BTreeMap::new(),
             late: BTreeMap::new(),
         }
@@ -87,6 +92,8 @@ impl Analysis {
 
     /// Adds the next frame of a source. Returns its verdict, unless it is part of the warm-up.
     pub fn add(&mut self, frame: &FrameRecord) -> Option<Verdict> {
+        frame.notes.iter().for_each(|note| _ = self.add_note(note));
+        let frame = &*as_judged(frame);
         let Some(verdict) = self.judge.judge_after(self.run.warmup, frame) else {
             self.warmup_frames += 1;
             return None;
@@ -109,6 +116,16 @@ impl Analysis {
             self.add_late(frame, &verdict, blame);
         }
         Some(verdict)
+    }
+
+    /// Returns whether the note is a new one.
+    pub(crate) fn add_note(&mut self, note: &str) -> bool {
+        let note = &note[..note.floor_char_boundary(MAX_NOTE_BYTES)];
+        let is_new = self.notes.len() < MAX_NOTES && self.notes.iter().all(|it| it != note);
+        if is_new {
+            self.notes.push(note.into());
+        }
+        is_new
     }
 
     fn add_to_source(&mut self, verdict: &Verdict) {
@@ -140,36 +157,7 @@ impl Analysis {
             own.longest_stall = own.longest_stall.max(stall);
         }
 
-        let innocent = |site: Option<&Site>| Culprit {
-            cause: blame.cause,
-            site: site.cloned(),
-            frames: 0,
-            missed_vsyncs: 0,
-            lost: Duration::ZERO,
-            longest: Duration::ZERO,
-        };
-        let charge = |culprit: &mut Culprit| {
-            culprit.frames += 1;
-            culprit.missed_vsyncs += u64::from(verdict.missed_vsyncs);
-            culprit.lost = culprit.lost.saturating_add(verdict.lost);
-            culprit.longest = culprit.longest.max(blame.duration);
-        };
-        charge(
-            self.causes
-                .entry(blame.cause)
-                .or_insert_with(|| innocent(None)),
-        );
-        if let Some(site) = &blame.site {
-            let key = (blame.cause, site.clone());
-            if self.sites.len() < MAX_SITES || self.sites.contains_key(&key) {
-                charge(
-                    self.sites
-                        .entry(key)
-                        .or_insert_with(|| innocent(Some(site))),
-                );
-            }
-        }
-
+        self.rankings.add(verdict, blame);
         self.late.insert(
             (verdict.lost, Reverse(self.frames)),
             Box::new(verdict.clone()),
@@ -183,6 +171,7 @@ impl Analysis {
     pub fn report(&self) -> Report {
         let period = self.period.percentile(50);
         let sources = self.source_reports();
+        let causes = self.rankings.causes.ranked();
         let mut late: Vec<_> = self.late.iter().collect();
         late.sort_by_key(|((_, Reverse(order)), _)| *order);
         Report {
@@ -191,10 +180,10 @@ impl Analysis {
             warmup_frames: self.warmup_frames,
             fps: sources.first().map_or(0.0, |source| source.fps),
             period,
-            janky: self.causes.values().map(|cause| cause.frames).sum(),
+            janky: causes.iter().map(|cause| cause.frames).sum(),
             delayed: self.delayed,
             dropped: self.dropped,
-            missed_vsyncs: self.causes.values().map(|cause| cause.missed_vsyncs).sum(),
+            missed_vsyncs: causes.iter().map(|cause| cause.missed_vsyncs).sum(),
             longest_stall: self.longest_stall,
             measured_presents: self.measured_presents,
             frame_time: self.evidence.frame_time.percentiles(),
@@ -202,8 +191,11 @@ impl Analysis {
             latency: self.evidence.latency.percentiles(),
             input_latency: self.input_latency.percentiles(),
             histogram: self.histogram(period),
-            causes: ranked(self.causes.values()),
-            sites: ranked(self.sites.values()),
+            causes,
+            sites: self.rankings.sites.ranked(),
+            spans: self.rankings.spans.ranked(),
+            lines: self.rankings.lines.ranked(),
+            notes: self.notes.clone(),
             sources,
             late_frames: late.into_iter().map(|(_, late)| (**late).clone()).collect(),
             evidence: self.evidence.clone(),
@@ -238,13 +230,4 @@ impl Analysis {
         };
         limits.into_iter().chain([None]).map(bucket).collect()
     }
-}
-
-fn ranked<'a>(culprits: impl Iterator<Item = &'a Culprit>) -> Vec<Culprit> {
-    let mut ranked: Vec<_> = culprits.cloned().collect();
-    ranked.sort_by_cached_key(|culprit| {
-        let site = culprit.site.as_ref().map(Site::to_string);
-        (Reverse(culprit.lost), culprit.cause, site)
-    });
-    ranked
 }

@@ -3,14 +3,15 @@
 use std::ops::Range;
 use std::time::Duration;
 
+use super::profile::{Measured, Profile};
+use super::spans::SpanTimes;
+use super::usual::EXCUSED;
 use super::{Blame, Cause};
-use crate::record::{FrameRecord, Site, SpanRecord, Work};
+use crate::record::{FrameRecord, Site, SpanRecord, StackSample, Work};
 use crate::time::Timestamp;
 
 /// The usual times of this many sites are kept, and this many are weighed for one frame.
 const MAX_SITES: usize = 256;
-/// This much of a site's usual time is excused. The rest breaks ties when nothing is unusual.
-const EXCUSED: f64 = 0.875;
 /// The weight of the newest frame in a site's usual time.
 const LEARNING_RATE: f64 = 0.25;
 
@@ -41,6 +42,9 @@ pub(super) struct Suspects {
     /// A frame can be delayed by the end of the one before it.
     earlier_work: Vec<Work>,
     earlier_spans: Vec<SpanRecord>,
+    earlier_samples: Vec<StackSample>,
+    spans: SpanTimes,
+    profile: Profile,
 }
 
 impl Suspects {
@@ -55,11 +59,21 @@ impl Suspects {
             let seconds = own_time(work) * part_within(work, &window);
             add(&mut self.usual, work, seconds * LEARNING_RATE);
         }
+        // What ran long before the frame was due, while none was wanted, is no part of it.
+        let window = frame.due.min(frame.woke) - frame.period..frame.ended;
+        self.spans.learn(&frame.spans, &window);
+        self.profile.learn(&frame.samples, &window);
     }
 
     pub(super) fn remember(&mut self, frame: &FrameRecord) {
         self.earlier_work.clone_from(&frame.work);
         self.earlier_spans.clone_from(&frame.spans);
+        self.earlier_samples.clone_from(&frame.samples);
+    }
+
+    fn excused(&self, share: &Share) -> f64 {
+        let usual = self.usual.iter().find(|u| u.is(share.cause, &share.site));
+        usual.map_or(0.0, |usual| usual.seconds * EXCUSED)
     }
 
     /// Blames a frame that was finished late, or that nobody could ask for during `unasked`.
@@ -91,22 +105,23 @@ impl Suspects {
 
         // The candidate with the most unusual seconds so far.
         let mut worst = (0.0, Blame::new(Cause::Unknown, overrun), true);
-        let unusual = |share: &Share| {
-            let usual = self.usual.iter().find(|u| u.is(share.cause, &share.site));
-            share.seconds - usual.map_or(0.0, |usual| usual.seconds * EXCUSED)
-        };
-        let shares = self.shares.iter().map(|share| (unusual(share), share));
+        let shares = self
+            .shares
+            .iter()
+            .map(|share| (share.seconds - self.excused(share), share));
         if let Some((excess, share)) = shares.max_by(|a, b| a.0.total_cmp(&b.0)) {
             let guilty = |w: &&Work| share.is(Cause::of(w.kind), &w.site) && within(w) > 0.0;
-            let calls = self.earlier_work.iter().chain(&frame.work).filter(guilty);
-            let spans = self.earlier_spans.iter().chain(&frame.spans);
             let own = frame.work.iter().filter(guilty);
             let own: f64 = own.map(|work| own_time(work) * within(work)).sum();
-            worst = (
-                excess,
-                callback(share, calls, spans),
-                own * 2.0 >= share.seconds,
-            );
+            let is_own = own * 2.0 >= share.seconds;
+            // A phase runs once a frame, so the calls of two frames are not one stall.
+            let works: [&[Work]; 2] = match (share.cause.is_phase(), is_own) {
+                (true, true) => [&[], &frame.work],
+                (true, false) => [&self.earlier_work, &[]],
+                (false, _) => [&self.earlier_work, &frame.work],
+            };
+            let calls = works.into_iter().flatten().filter(guilty);
+            worst = (excess, self.callback(share, calls, frame), is_own);
         }
         let mut consider = |cause, time: Duration| {
             if time.as_secs_f64() > worst.0 {
@@ -125,7 +140,7 @@ impl Suspects {
             duration(unknown - frame.buffer_wait.as_secs_f64()),
         );
 
-        let (excess, blame, own) = worst;
+        let (excess, mut blame, own) = worst;
         let to_explain = overrun.as_secs_f64() + seconds(unasked);
         let starved = frame.buffer_wait.as_secs_f64();
         // Neither is the code's doing. Either is blamed if the frame was in time without it, unless
@@ -138,81 +153,50 @@ impl Suspects {
         } else if preempted > 0.0 && explains(preempted) {
             (Blame::new(Cause::Preempted, duration(preempted)), own)
         } else {
+            if blame.cause == Cause::Unknown {
+                // The thread may have been in a host's own code, which no callback covers.
+                let is_outside = |it: &&StackSample| {
+                    (frame.work.iter()).all(|work| it.part_within(work.start, work.end) == 0.0)
+                };
+                let (running, blocked) = (blame.duration, Duration::ZERO);
+                let (samples, measured) = (frame.samples.iter(), Measured { running, blocked });
+                blame.code =
+                    (self.profile).blame(samples.filter(is_outside), windows.into_iter(), measured);
+            }
             (blame, own)
         }
     }
-}
 
-/// Whether more of a frame's `total` missed vsyncs were lost after it was handed over than before.
-pub(super) fn lies_downstream(frame: &FrameRecord, by_app: u32, total: u32) -> bool {
-    // The compositor may be late enough to take a frame that has overrun.
-    let taken_in_time = frame.latched.is_some_and(|at| at < frame.expected_present);
-    let composing = frame.composed.unwrap_or_default() - frame.latched.unwrap_or(Timestamp::MAX);
-    total.saturating_sub(by_app) > by_app
-        || by_app == 1 && taken_in_time && composing > frame.expected_present - frame.deadline
-}
+    fn callback<'a>(
+        &self,
+        share: &Share,
+        calls: impl Iterator<Item = &'a Work> + Clone,
+        frame: &FrameRecord,
+    ) -> Blame {
+        let mut blame = Blame::new(share.cause, Duration::ZERO);
+        blame.site = Some(share.site.clone());
+        for work in calls.clone() {
+            blame.calls = blame.calls.saturating_add(work.calls);
+            blame.duration = blame.duration.saturating_add(work.held);
+            blame.blocked = blame.blocked.saturating_add(work.blocked);
+            blame.preempted = blame.preempted.saturating_add(work.preempted);
+        }
+        let times = calls.take(MAX_SITES).map(|work| work.start..work.end);
 
-/// Blames a frame whose own lateness accounts for only `by_app` of the vsyncs that it missed.
-pub(super) fn downstream(frame: &FrameRecord, presented: Timestamp, by_app: u32) -> Blame {
-    let allowed = frame.period.saturating_mul(by_app);
-    let vsync = frame.expected_present + allowed;
-    let Some(composed) = frame.composed.or(frame.latched.filter(|&at| at > vsync)) else {
-        // With the GPU's time known and no compositor in the record, only the display is left.
-        let display = frame.gpu_done.is_some() && frame.latched.is_none();
-        let cause = if display {
-            Cause::Display
-        } else {
-            Cause::Unknown
+        let spans = self.earlier_spans.iter().chain(&frame.spans);
+        let (total, excused) = (blame.duration.as_secs_f64(), self.excused(share));
+        if let Some((site, time)) = self.spans.blame(spans, times.clone(), total, excused) {
+            (blame.span, blame.span_duration) = (Some(site), time);
+        }
+        let own = blame.duration.saturating_sub(blame.preempted);
+        let measured = Measured {
+            running: own.saturating_sub(blame.blocked),
+            blocked: blame.blocked.min(own),
         };
-        return Blame::new(cause, presented - vsync);
-    };
-    let start = (frame.deadline + allowed).min(frame.latched.unwrap_or(Timestamp::MAX));
-    let took = composed - start;
-    let budget = frame.expected_present - frame.deadline;
-    let own = took.saturating_sub(frame.compositor_preempted);
-    if composed <= vsync && took <= budget {
-        Blame::new(Cause::Display, presented - composed)
-    } else if own < took && (own <= budget || own < took.min(frame.period) / 2) {
-        Blame::new(Cause::Preempted, frame.compositor_preempted)
-    } else {
-        let mut blame = Blame::new(Cause::Compositor, took);
-        blame.preempted = frame.compositor_preempted;
+        let samples = self.earlier_samples.iter().chain(&frame.samples);
+        blame.code = self.profile.blame(samples, times, measured);
         blame
     }
-}
-
-fn callback<'a>(
-    share: &Share,
-    calls: impl Iterator<Item = &'a Work> + Clone,
-    spans: impl Iterator<Item = &'a SpanRecord> + Clone,
-) -> Blame {
-    let mut blame = Blame::new(share.cause, Duration::ZERO);
-    blame.site = Some(share.site.clone());
-    for work in calls.clone() {
-        blame.calls = blame.calls.saturating_add(work.calls);
-        blame.duration = blame.duration.saturating_add(work.held);
-        blame.blocked = blame.blocked.saturating_add(work.blocked);
-        blame.preempted = blame.preempted.saturating_add(work.preempted);
-    }
-    let calls = calls.take(MAX_SITES);
-
-    let mut totals: Vec<(&Site, Duration)> = Vec::new();
-    for span in spans.take(MAX_SITES) {
-        let overlaps = calls
-            .clone()
-            .map(|work| work.end.min(span.end) - work.start.max(span.start));
-        let inside = overlaps.fold(Duration::ZERO, Duration::saturating_add);
-        match totals.iter_mut().find(|(site, _)| **site == span.site) {
-            Some((_, total)) => *total = total.saturating_add(inside),
-            None => totals.push((&span.site, inside)),
-        }
-    }
-    // Of nested spans that each took most of the time, the innermost says the most.
-    let major = totals.iter().filter(|(_, time)| *time > blame.duration / 2);
-    blame.span = major
-        .min_by_key(|(_, time)| *time)
-        .map(|(site, _)| (*site).clone());
-    blame
 }
 
 /// How long each phase lasted before `until`, for a record that names no callbacks.
@@ -271,6 +255,6 @@ fn seconds(window: &Range<Timestamp>) -> f64 {
     (window.end - window.start).as_secs_f64()
 }
 
-fn duration(seconds: f64) -> Duration {
+pub(super) fn duration(seconds: f64) -> Duration {
     Duration::from_nanos((seconds * 1e9).round() as u64)
 }

@@ -4,6 +4,7 @@ use std::error::Error;
 use std::fmt;
 
 use super::Report;
+use super::verdict::Listed;
 
 /// How many of the worst frames a failure names.
 const NAMED: usize = 3;
@@ -30,7 +31,7 @@ impl Report {
         reason.extend(
             self.worst_frames(NAMED)
                 .iter()
-                .map(|it| format!("\n  {it}")),
+                .map(|it| format!("\n  {}", Listed(it))),
         );
         Err(CheckError(reason))
     }

@@ -6,7 +6,9 @@ use std::io::{self, Write};
 
 use super::distribution::Distribution;
 use super::text::{Ms, Plain, millis};
+use super::usual::key;
 use super::{Cause, ClockKind, Culprit, Report, json};
+use crate::record::{Location, Site};
 
 /// A simulated run repeats exactly, so only this share of a figure is put down to rounding.
 const SIMULATED_NOISE: f64 = 0.01;
@@ -68,6 +70,11 @@ pub struct Comparison {
     pub new_sites: Vec<Culprit>,
     /// The call sites that made frames late only in the old run.
     pub gone_sites: Vec<Culprit>,
+    /// The lines that make frames late only in the new run. A line is not new for having moved
+    /// within its function, if it still calls the same code.
+    pub new_lines: Vec<Culprit>,
+    /// The lines that made frames late only in the old run.
+    pub gone_lines: Vec<Culprit>,
     /// The ways in which the runs were not made alike.
     pub caveats: Vec<String>,
     stopped_drawing: bool,
@@ -85,6 +92,8 @@ impl Comparison {
             },
             new_sites: only_in(new, old),
             gone_sites: only_in(old, new),
+            new_lines: lines_only_in(new, old),
+            gone_lines: lines_only_in(old, new),
             caveats: caveats(old, new),
             stopped_drawing: new.frames == 0,
         }
@@ -175,13 +184,29 @@ fn changes(old: &Report, new: &Report) -> Vec<Change> {
 }
 
 fn only_in(report: &Report, other: &Report) -> Vec<Culprit> {
-    fn identity(culprit: &Culprit) -> Option<(Cause, &str, Result<&str, u32>)> {
-        let site = culprit.site.as_ref()?;
-        Some((culprit.cause, site.file(), site.label().ok_or(site.line())))
+    fn place(site: &Site) -> Place<'_> {
+        (site.file(), site.label().ok_or(site.line()))
+    }
+    type Place<'a> = (&'a str, Result<&'a str, u32>);
+    fn identity(culprit: &Culprit) -> (Cause, [Option<Place<'_>>; 2]) {
+        let sites = [&culprit.site, &culprit.span].map(|site| site.as_ref().map(place));
+        (culprit.cause, sites)
     }
     let known: HashSet<_> = other.sites.iter().map(identity).collect();
     let unknown = |culprit: &&Culprit| !known.contains(&identity(culprit));
     report.sites.iter().filter(unknown).cloned().collect()
+}
+
+fn lines_only_in(report: &Report, other: &Report) -> Vec<Culprit> {
+    fn identities(culprit: &Culprit) -> impl Iterator<Item = u64> {
+        culprit.code.iter().flat_map(|code| {
+            let callee = code.callee.as_ref().map(Location::short_name);
+            [Ok(code.location.line()), Err(callee)].map(|it| key((code.location.identity(), it)))
+        })
+    }
+    let known: HashSet<_> = other.lines.iter().flat_map(identities).collect();
+    let unknown = |culprit: &&Culprit| !identities(culprit).any(|it| known.contains(&it));
+    report.lines.iter().filter(unknown).cloned().collect()
 }
 
 fn caveats(old: &Report, new: &Report) -> Vec<String> {
@@ -195,6 +220,9 @@ fn caveats(old: &Report, new: &Report) -> Vec<String> {
     if old.run.title != new.run.title {
         let (old, new) = (Plain(&old.run.title), Plain(&new.run.title));
         caveats.push(format!("the titles differ: \"{old}\", then \"{new}\""));
+    }
+    if old.run.around_late.or(new.run.around_late).is_some() {
+        caveats.push("a recording has only the frames around its late ones".into());
     }
     if old.frames == 0 || new.frames == 0 {
         let which = if new.frames == 0 { "new" } else { "old" };
@@ -238,6 +266,8 @@ impl Display for Comparison {
         let lists = [
             ("New call sites", &self.new_sites),
             ("Call sites no longer blamed", &self.gone_sites),
+            ("New lines", &self.new_lines),
+            ("Lines no longer blamed", &self.gone_lines),
         ];
         for (title, sites) in lists.iter().filter(|(_, sites)| !sites.is_empty()) {
             writeln!(f, "\n{title}")?;

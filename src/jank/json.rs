@@ -6,8 +6,8 @@ use serde::{Serialize, Serializer};
 use serde_json::{Value, json};
 
 use super::text::millis;
-use super::{Comparison, Culprit, Percentiles, Report, Verdict};
-use crate::record::Site;
+use super::{Code, Comparison, Culprit, Percentiles, Report, Verdict};
+use crate::record::{Location, Site, Stack, StackSample, WaitKind};
 
 #[derive(Serialize)]
 struct Document<'a> {
@@ -33,6 +33,9 @@ struct Document<'a> {
     sources: Value,
     causes: Value,
     sites: Value,
+    spans: Value,
+    lines: Value,
+    notes: &'a [String],
     #[serde(serialize_with = "late_frames")]
     late_frames: &'a [Verdict],
 }
@@ -61,11 +64,43 @@ fn site(site: Option<&Site>) -> Option<String> {
     site.map(Site::to_string)
 }
 
+fn location(location: &Location) -> Value {
+    json!({ "function": location.function(), "file": location.file(), "line": location.line() })
+}
+
+fn stack(stack: &Stack) -> Value {
+    let entry = |it: &Location| {
+        let mut entry = location(it);
+        entry["own"] = it.is_own().into();
+        entry
+    };
+    stack.locations().iter().map(entry).collect()
+}
+
+fn code(code: &Code) -> Value {
+    let mut entry = location(&code.location);
+    entry["callee"] = code.callee.as_ref().map(Location::function).into();
+    entry["wait"] = code.wait.map(WaitKind::name).into();
+    entry["duration_ms"] = millis(code.duration).into();
+    entry
+}
+
+fn other_thread(sample: &StackSample) -> Value {
+    json!({
+        "thread": sample.thread.as_deref(),
+        "wait": sample.wait.map(WaitKind::name),
+        "code": sample.stack.innermost_own().map(location),
+        "stack": stack(&sample.stack),
+    })
+}
+
 fn culprits(culprits: &[Culprit]) -> Value {
     let row = |culprit: &Culprit| {
         json!({
             "cause": culprit.cause.name(),
             "site": site(culprit.site.as_ref()),
+            "span": site(culprit.span.as_ref()),
+            "code": culprit.code.as_ref().map(code),
             "frames": culprit.frames,
             "missed_vsyncs": culprit.missed_vsyncs,
             "lost_ms": millis(culprit.lost),
@@ -79,14 +114,20 @@ fn culprits(culprits: &[Culprit]) -> Value {
 fn late_frames<S: Serializer>(verdicts: &&[Verdict], serializer: S) -> Result<S::Ok, S::Error> {
     serializer.collect_seq(verdicts.iter().filter_map(|verdict| {
         let blame = verdict.blame.as_ref()?;
+        let others = blame.code.iter().flat_map(|code| &code.other_threads);
         Some(json!({
             "source": *verdict.source,
             "frame": verdict.frame,
+            "number": verdict.number,
             "missed_vsyncs": verdict.missed_vsyncs,
             "lost_ms": millis(verdict.lost),
             "cause": blame.cause.name(),
             "site": site(blame.site.as_ref()),
             "span": site(blame.span.as_ref()),
+            "span_ms": blame.span.as_ref().map(|_| millis(blame.span_duration)),
+            "code": blame.code.as_ref().map(code),
+            "stack": blame.code.as_ref().map_or(json!([]), |code| stack(&code.stack)),
+            "other_threads": others.map(other_thread).collect::<Value>(),
             "calls": blame.calls,
             "duration_ms": millis(blame.duration),
             "blocked_ms": millis(blame.blocked),
@@ -129,6 +170,9 @@ pub(super) fn write_report(report: &Report, out: impl Write) -> io::Result<()> {
         sources: sources.collect(),
         causes: culprits(&report.causes),
         sites: culprits(&report.sites),
+        spans: culprits(&report.spans),
+        lines: culprits(&report.lines),
+        notes: &report.notes,
         late_frames: &report.late_frames,
     };
     write(&document, out)
@@ -150,6 +194,8 @@ pub(super) fn write_comparison(comparison: &Comparison, out: impl Write) -> io::
         "changes": changes.collect::<Value>(),
         "new_sites": culprits(&comparison.new_sites),
         "gone_sites": culprits(&comparison.gone_sites),
+        "new_lines": culprits(&comparison.new_lines),
+        "gone_lines": culprits(&comparison.gone_lines),
         "caveats": comparison.caveats,
     });
     write(&document, out)

@@ -1,14 +1,16 @@
 //! Decides whether each frame was late, and by how many vsyncs.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::blame::{self, Suspects};
-use super::{Blame, Cause, Outcome, Verdict};
+use super::blame::Suspects;
+use super::{Blame, Cause, Outcome, Verdict, downstream};
 use crate::record::FrameRecord;
 use crate::time::Timestamp;
+use crate::vsync::Budget;
 
 /// Past this many sources, the history of all is forgotten and built again.
 pub(super) const MAX_SOURCES: usize = 4096;
@@ -34,6 +36,7 @@ impl Judge {
 
     /// Judges the next frame of a source.
     pub fn judge(&mut self, frame: &FrameRecord) -> Verdict {
+        let frame = &*as_judged(frame);
         if let Some(history) = self.sources.get_mut(&frame.source) {
             return history.judge(frame);
         }
@@ -50,6 +53,20 @@ impl Judge {
         verdict.frame = frame.number.checked_sub(warmup)?;
         Some(verdict)
     }
+}
+
+/// A frame that began long before it was due was not paced by its plan, which can then be any way
+/// ahead. It is judged by how long it took.
+pub(super) fn as_judged(frame: &FrameRecord) -> Cow<'_, FrameRecord> {
+    if frame.period.is_zero()
+        || frame.desired_present.is_some()
+        || frame.due - frame.woke < frame.period / 2
+    {
+        return Cow::Borrowed(frame);
+    }
+    let mut frame = frame.clone();
+    Budget::default().apply(frame.woke, &mut frame);
+    Cow::Owned(frame)
 }
 
 #[derive(Debug, Default)]
@@ -71,6 +88,7 @@ struct Previous {
     presented: Timestamp,
     /// If it missed its own vsync, its verdict already covers the time until it finished.
     answered_until: Timestamp,
+    composing: Duration,
 }
 
 /// How a frame's times compare with its plan, in whole vsyncs.
@@ -95,6 +113,13 @@ impl History {
             // The source has started again under the same name.
             *self = Self::default();
         }
+        if self
+            .previous
+            .is_some_and(|last| frame.number - last.number > 1)
+        {
+            // The frames between were shown, and are not in the record.
+            self.last_shown = None;
+        }
         let presented = frame.presented.unwrap_or_else(|| {
             frame.expected_present + frame.period.saturating_mul(vsyncs_overrun(frame))
         });
@@ -102,6 +127,7 @@ impl History {
         let mut verdict = Verdict {
             source: Arc::clone(&frame.source),
             frame: frame.number,
+            number: frame.number,
             outcome: Outcome::OnTime,
             missed_vsyncs: 0,
             lost: Duration::ZERO,
@@ -133,6 +159,7 @@ impl History {
             number: frame.number,
             expected_present: frame.expected_present,
             presented,
+            composing: downstream::composing(frame),
             answered_until: match lateness.behind {
                 0 => Timestamp::ZERO,
                 _ => frame.finished(),
@@ -185,10 +212,11 @@ impl History {
     fn sentence(&mut self, frame: &FrameRecord, lateness: &Lateness, verdict: &mut Verdict) {
         let total = lateness.behind.saturating_add(lateness.skipped);
         let by_app = vsyncs_overrun(frame).saturating_add(lateness.skipped);
-        let (blame, own) = if by_app > 0 && !blame::lies_downstream(frame, by_app, total) {
+        let (blame, own) = if by_app > 0 && !downstream::is_to_blame(frame, by_app, total) {
             self.suspects.blame(frame, &lateness.unasked)
         } else {
-            let blame = blame::downstream(frame, verdict.presented, vsyncs_overrun(frame));
+            let earlier = self.previous.map_or(Duration::ZERO, |last| last.composing);
+            let blame = downstream::blame(frame, verdict.presented, vsyncs_overrun(frame), earlier);
             (blame, false)
         };
         // The first vsync may have to wait for the display's phase to be found.

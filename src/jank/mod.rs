@@ -32,21 +32,28 @@
 mod analysis;
 mod blame;
 mod check;
+mod code;
 mod compare;
 mod distribution;
+mod downstream;
 mod export;
 mod json;
 mod judge;
+mod profile;
+mod rankings;
 mod reader;
 mod recording;
 mod report;
 mod run;
+mod spans;
 mod summary;
 mod text;
+mod usual;
 mod verdict;
 
 pub use analysis::Analysis;
 pub use check::CheckError;
+pub use code::Code;
 pub use compare::{Change, Comparison};
 pub use export::{Format, Writer};
 pub use judge::Judge;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::distribution::Distribution;
-use super::{Cause, Run, Verdict, json};
+use super::{Cause, Code, Run, Verdict, json};
 use crate::record::Site;
 
 /// The figures of a run. It displays as a readable summary.
@@ -48,8 +48,15 @@ pub struct Report {
     pub histogram: Vec<Bucket>,
     /// The causes of late frames, with the most time lost first.
     pub causes: Vec<Culprit>,
-    /// The call sites behind late frames, with the most time lost first. At most 10,000.
+    /// The call sites behind late frames, with the most time lost first. A site has a row for each
+    /// span that was blamed in it. Each of these rankings has at most 10,000 rows.
     pub sites: Vec<Culprit>,
+    /// The spans behind late frames, with the most time lost first.
+    pub spans: Vec<Culprit>,
+    /// The lines to fix, with the most time lost first. They need samples of the stack.
+    pub lines: Vec<Culprit>,
+    /// Sentences on how the run was measured, such as why it has no stacks.
+    pub notes: Vec<String>,
     /// Each source's own figures, with the most frames first. At most 4,096.
     pub sources: Vec<SourceReport>,
     /// The late frames, in order. Past 100,000, those that lost the least time are left out.
@@ -86,6 +93,16 @@ impl Report {
         worst.sort_by_key(|verdict| std::cmp::Reverse(verdict.lost));
         worst.truncate(count);
         worst
+    }
+
+    /// Each ranking, with its title.
+    pub(super) fn rankings(&self) -> [(&'static str, &[Culprit]); 4] {
+        [
+            ("Causes", &self.causes),
+            ("Call sites", &self.sites),
+            ("Spans", &self.spans),
+            ("Lines", &self.lines),
+        ]
     }
 
     /// Each set of percentiles that has samples, with its name.
@@ -138,14 +155,18 @@ pub struct Bucket {
     pub frames: u64,
 }
 
-/// What one cause, or one call site, cost.
+/// What one cause, call site, span or line cost.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Culprit {
     /// The kind of cause.
     pub cause: Cause,
-    /// The call site, in [`Report::sites`].
+    /// The call site, in [`Report::sites`] and [`Report::lines`].
     pub site: Option<Site>,
+    /// The span, in [`Report::sites`] and [`Report::spans`].
+    pub span: Option<Site>,
+    /// The line as it was seen in its longest frame, in [`Report::lines`].
+    pub code: Option<Code>,
     /// How many frames it made late.
     pub frames: u64,
     /// How many vsyncs they missed.

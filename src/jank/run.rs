@@ -50,6 +50,8 @@ pub struct Run {
     pub slowdown: f64,
     /// This many frames at the start of each source are left out, and the next is frame 0.
     pub warmup: u64,
+    /// If set, a recording has only the late frames, and this many before and after each.
+    pub around_late: Option<u32>,
 }
 
 impl Run {
@@ -65,6 +67,7 @@ impl Run {
             },
             slowdown: clock.slowdown().unwrap_or(1.0),
             warmup: 0,
+            around_late: None,
         }
     }
 
@@ -72,6 +75,13 @@ impl Run {
     #[must_use]
     pub fn warmup(mut self, frames: u64) -> Self {
         self.warmup = frames;
+        self
+    }
+
+    /// Sets [`around_late`](field@Self::around_late), to 1,000 at most.
+    #[must_use]
+    pub fn around_late(mut self, frames: u32) -> Self {
+        self.around_late = Some(frames.min(1000));
         self
     }
 

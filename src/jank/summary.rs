@@ -3,6 +3,7 @@
 use std::fmt::{self, Display, Formatter};
 
 use super::text::{Count, Ms, Plain, millis};
+use super::verdict::Listed;
 use super::{Bucket, ClockKind, Culprit, Percentiles, Report};
 
 /// A list shows this many rows.
@@ -13,16 +14,19 @@ impl Display for Report {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         writeln!(f, "{}", self.run)?;
         if self.frames == 0 {
-            return writeln!(f, "No frames were drawn{}.", self.warmup_note());
+            writeln!(f, "No frames were drawn{}.", self.warmup_note())?;
+            return self.write_notes(f);
         }
         self.write_headline(f)?;
         self.write_timings(f)?;
         self.write_histogram(f)?;
         self.write_sources(f)?;
-        write_culprits(f, "Causes", &self.causes)?;
-        write_culprits(f, "Call sites", &self.sites)?;
+        for (title, culprits) in self.rankings() {
+            write_culprits(f, title, culprits)?;
+        }
         self.write_worst(f)?;
-        writeln!(f, "\n{}", self.provenance())
+        writeln!(f, "\n{}", self.provenance())?;
+        self.write_notes(f)
     }
 }
 
@@ -50,6 +54,10 @@ impl Report {
                 self.frames.saturating_sub(some),
             ),
         }
+    }
+
+    fn write_notes(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        (self.notes.iter()).try_for_each(|note| writeln!(f, "{}", Plain(note)))
     }
 
     fn write_headline(&self, f: &mut Formatter<'_>) -> fmt::Result {
@@ -125,8 +133,8 @@ impl Report {
         }
         for verdict in self.worst_frames(ROWS) {
             match self.sources.len() {
-                1 => writeln!(f, "  {verdict}")?,
-                _ => writeln!(f, "  {}: {verdict}", Plain(&verdict.source))?,
+                1 => writeln!(f, "  {}", Listed(verdict))?,
+                _ => writeln!(f, "  {}: {}", Plain(&verdict.source), Listed(verdict))?,
             }
         }
         write_rest(f, self.janky)
@@ -150,14 +158,28 @@ fn write_rest(f: &mut Formatter<'_>, rows: u64) -> fmt::Result {
     }
 }
 
-/// A row of a table: the time lost, the frames, the cause and the site.
+impl Culprit {
+    /// The line, or else the cause, the site and the span.
+    pub(super) fn name(&self) -> impl Display {
+        fmt::from_fn(|f| match (&self.code, &self.site, &self.span) {
+            (Some(code), ..) => {
+                write!(f, "{}", code.location)?;
+                (code.callee.iter()).try_for_each(|it| write!(f, " ({})", Plain(it.function())))
+            }
+            (None, Some(site), span) => {
+                write!(f, "{} at {}", self.cause, Plain(site))?;
+                (span.iter()).try_for_each(|span| write!(f, ", in the span at {}", Plain(span)))
+            }
+            (None, None, Some(span)) => write!(f, "{}", Plain(span)),
+            (None, None, None) => write!(f, "{}", self.cause),
+        })
+    }
+}
+
+/// A row of a table: the time lost, the frames, and what is to blame.
 impl Display for Culprit {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let (lost, frames) = (Ms(self.lost), Count(self.frames, "frame"));
-        write!(f, "{lost:>11} in {frames:<11} {}", self.cause)?;
-        match &self.site {
-            Some(site) => write!(f, " at {}", Plain(site)),
-            None => Ok(()),
-        }
+        write!(f, "{lost:>11} in {frames:<11} {}", self.name())
     }
 }

@@ -1,7 +1,9 @@
 //! Numbers and users' text, as people read them.
 
-use std::fmt::{self, Display, Write};
+use std::fmt::{self, Display};
 use std::time::Duration;
+
+pub(super) use crate::record::Plain;
 
 /// Milliseconds. Dividing whole nanoseconds gives the shortest decimal form.
 pub(super) fn millis(duration: Duration) -> f64 {
@@ -26,22 +28,5 @@ impl Display for Count {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let plural = if self.0 == 1 { "" } else { "s" };
         f.pad(&format!("{} {}{plural}", self.0, self.1))
-    }
-}
-
-/// Text with the characters that would steer a terminal, or reorder a line, spelled out.
-pub(super) struct Plain<T>(pub(super) T);
-
-impl<T: Display> Display for Plain<T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut plain = String::new();
-        for c in self.0.to_string().chars() {
-            if c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}') {
-                write!(plain, "{}", c.escape_default())?;
-            } else {
-                plain.push(c);
-            }
-        }
-        f.pad(&plain)
     }
 }

@@ -4,6 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::Code;
 use super::text::{Count, Ms, Plain};
 use crate::record::{CallbackKind, Site};
 use crate::time::Timestamp;
@@ -40,6 +41,9 @@ pub enum Cause {
     Preempted,
     /// The record does not account for the time.
     Unknown,
+    /// Its desired time was so close to the next frame's that it was dropped, and the picture
+    /// before it stayed on screen for another vsync.
+    Timestamps,
 }
 
 impl Cause {
@@ -60,6 +64,7 @@ impl Cause {
             Self::Stuffing => "stuffing",
             Self::Preempted => "preempted",
             Self::Unknown => "unknown",
+            Self::Timestamps => "timestamps",
         }
     }
 
@@ -73,6 +78,11 @@ impl Cause {
             CallbackKind::Traversal | CallbackKind::Frame => Self::Traversal,
             CallbackKind::Commit => Self::Commit,
         }
+    }
+
+    /// Whether it is a callback that runs as part of a frame, and once in each.
+    pub(super) const fn is_phase(self) -> bool {
+        matches!(self, Self::Animation | Self::Traversal | Self::Commit)
     }
 
     /// Whether the machine, rather than the program, is at fault.
@@ -95,8 +105,12 @@ pub struct Blame {
     pub cause: Cause,
     /// Where the guilty callback was registered. A view's site has its type as the label.
     pub site: Option<Site>,
-    /// The [span](crate::record::span) that took most of the callback's time.
+    /// The [span](crate::record::span) that took most of the callback's time beyond the usual.
     pub span: Option<Site>,
+    /// How long the spans of that site lasted in the callback.
+    pub span_duration: Duration,
+    /// The line to fix, if the thread's stack was sampled often enough to tell.
+    pub code: Option<Code>,
     /// How many calls from the site add up to `duration`; 0 if no callback is to blame.
     pub calls: u32,
     /// How long the cause lasted.
@@ -114,6 +128,8 @@ impl Blame {
             cause,
             site: None,
             span: None,
+            span_duration: Duration::ZERO,
+            code: None,
             calls: 0,
             duration,
             blocked: Duration::ZERO,
@@ -122,27 +138,47 @@ impl Blame {
     }
 
     fn describe_callback(&self, f: &mut fmt::Formatter<'_>, what: &str) -> fmt::Result {
-        let verb = match self.cause {
-            Cause::Message => "posted ",
-            _ => "",
-        };
-        match (&self.site, self.calls) {
-            (None, _) => write!(f, "the {} phase", self.cause)?,
-            (Some(site), 0 | 1) => write!(f, "the {what} {verb}at {}", Plain(site))?,
-            (Some(site), calls) => {
-                write!(f, "{calls} calls of the {what} {verb}at {}", Plain(site))?
-            }
+        if let Some(code) = &self.code {
+            write!(f, "{code}")?;
+            self.describe_span(f, ", in")?;
+            f.write_str(", from ")?;
+            self.describe_calls(f, what)?;
+            return code.describe_others(f);
         }
+        self.describe_calls(f, what)?;
         write!(f, " ran for {}", Ms(self.duration))?;
         for (part, state) in [(self.blocked, "blocked"), (self.preempted, "preempted")] {
             if part > self.duration / 10 {
                 write!(f, ", {} of it {state}", Ms(part))?;
             }
         }
-        match &self.span {
-            Some(span) => write!(f, ", mostly in the span at {}", Plain(span)),
-            None => Ok(()),
+        if self.span_duration > self.duration / 2 {
+            self.describe_span(f, ", mostly in")
+        } else {
+            self.describe_span(f, format_args!(", {} of it in", Ms(self.span_duration)))
         }
+    }
+
+    fn describe_span(&self, f: &mut fmt::Formatter<'_>, lead: impl fmt::Display) -> fmt::Result {
+        (self.span.iter()).try_for_each(|span| write!(f, "{lead} the span at {}", Plain(span)))
+    }
+
+    fn describe_calls(&self, f: &mut fmt::Formatter<'_>, what: &str) -> fmt::Result {
+        let Some(site) = &self.site else {
+            return write!(f, "the {} phase", self.cause);
+        };
+        if let Some(what @ (Site::METERED_FRAME | Site::BETWEEN_FRAMES)) = site.label() {
+            return write!(f, "the {what} at {}:{}", Plain(site.file()), site.line());
+        }
+        if self.calls > 1 {
+            write!(f, "{} calls of ", self.calls)?;
+        }
+        let verb = if self.cause == Cause::Message {
+            "posted "
+        } else {
+            ""
+        };
+        write!(f, "the {what} {verb}at {}", Plain(site))
     }
 }
 
@@ -163,7 +199,14 @@ impl fmt::Display for Blame {
             Cause::Display => write!(f, "the display held it for {time}"),
             Cause::Stuffing => write!(f, "a full queue added {time} of latency"),
             Cause::Preempted => write!(f, "a thread had no CPU for {time}"),
-            Cause::Unknown => write!(f, "nothing recorded accounts for {time}"),
+            Cause::Unknown => match &self.code {
+                Some(code) => write!(f, "{code}, outside any callback"),
+                None => write!(f, "nothing recorded accounts for {time}"),
+            },
+            Cause::Timestamps => write!(
+                f,
+                "it was dropped for its time, which left one picture on screen for {time}"
+            ),
         }
     }
 }
@@ -200,6 +243,8 @@ pub struct Verdict {
     pub source: Arc<str>,
     /// The frame's number. In a report it counts from the end of the warm-up.
     pub frame: u64,
+    /// The frame's number in its record, which counts the warm-up too.
+    pub number: u64,
     /// Whether it was on time.
     pub outcome: Outcome,
     /// How many vsyncs it missed, less those that an earlier late frame had already taken.
@@ -224,6 +269,19 @@ impl fmt::Display for Verdict {
             (Some(blame), missed) => write!(f, "missed {}: {blame}", Count(missed, "vsync")),
             (None, _) if self.outcome == Outcome::OnTime => f.write_str("was on time"),
             (None, _) => f.write_str("was delayed by an earlier late frame"),
+        }
+    }
+}
+
+/// A verdict in a list of frames. It gives the frame's number in the recording, if that differs.
+pub(super) struct Listed<'a>(pub(super) &'a Verdict);
+
+impl fmt::Display for Listed<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", self.0)?;
+        match self.0.number {
+            number if number == self.0.frame => Ok(()),
+            number => write!(f, " [number {number}]"),
         }
     }
 }

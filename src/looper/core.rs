@@ -152,9 +152,14 @@ impl Core {
         }
     }
 
+    /// Sampled stacks are cut off at this function, which the symbolizer knows by its name.
     #[inline(never)]
     fn observed<R>(&self, activity: Activity, due: Option<Timestamp>, f: impl FnOnce() -> R) -> R {
         let start = self.shared.clock().now();
+        #[cfg(feature = "stacks")]
+        if let Some(hook) = &*self.observers.on_begin.borrow() {
+            hook(self.depth.get() - 1, start);
+        }
         // The panic is only shown to the observers, and then goes on.
         let result = catch_unwind(AssertUnwindSafe(f));
         self.observers.report(&CallbackRecord {

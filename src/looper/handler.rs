@@ -184,6 +184,20 @@ impl Handler {
         self.shared.running.get()
     }
 
+    /// The kernel's id for the looper's thread.
+    #[cfg(feature = "stacks")]
+    pub(crate) fn thread_id(&self) -> i32 {
+        self.shared.thread_id
+    }
+
+    /// Where the looper's thread is, if its stack is being sampled.
+    pub(crate) fn sampled_stack(&self) -> Option<crate::record::Stack> {
+        #[cfg(feature = "stacks")]
+        return crate::stacks::latest_stack(self.thread_id());
+        #[cfg(not(feature = "stacks"))]
+        None
+    }
+
     pub(crate) fn thread_name(&self) -> &str {
         &self.shared.thread_name
     }

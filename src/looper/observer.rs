@@ -25,10 +25,16 @@ impl Observer {
 
 type Callback = Box<dyn FnMut(&CallbackRecord)>;
 
+#[cfg(feature = "stacks")]
+pub(crate) type BeginHook = Box<dyn Fn(u32, crate::time::Timestamp)>;
+
 #[derive(Default)]
 pub(super) struct Observers {
     registry: Registry<(), Callback>,
     scratch: Cell<Vec<Token>>,
+    /// Told the depth and the time as each observed callback begins. It runs no user code.
+    #[cfg(feature = "stacks")]
+    pub(super) on_begin: std::cell::RefCell<Option<BeginHook>>,
 }
 
 impl Observers {
@@ -65,6 +71,15 @@ impl Local {
             let wanted = !core.observers.is_empty() || core.shared.clock().is_simulated();
             core.shared.inbox.set_always_stamp(wanted);
         }))
+    }
+
+    /// Sets the looper's one hook for the beginning of callbacks. It runs only while the looper
+    /// has an observer.
+    #[cfg(feature = "stacks")]
+    pub(crate) fn set_begin_hook(&self, hook: Option<BeginHook>) {
+        if let Some(core) = self.core.upgrade() {
+            core.observers.on_begin.replace(hook);
+        }
     }
 }
 

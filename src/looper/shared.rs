@@ -14,6 +14,8 @@ pub(super) struct Shared {
     /// Never reused in the process.
     pub(super) id: u64,
     pub(super) thread_name: String,
+    #[cfg(feature = "stacks")]
+    pub(super) thread_id: i32,
     pub(super) inbox: Inbox<SendCell, System>,
     pub(super) running: Running,
 }
@@ -38,6 +40,8 @@ impl Shared {
         Ok(Self {
             id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
             thread_name: thread::current().name().unwrap_or("unnamed").to_owned(),
+            #[cfg(feature = "stacks")]
+            thread_id: sys::thread_id(),
             inbox,
             running: Running::default(),
         })

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{CallbackKind, Site, SpanRecord};
+use super::{CallbackKind, Site, SpanRecord, StackSample};
 use crate::time::Timestamp;
 
 /// One frame, from its request to the screen.
@@ -80,6 +80,10 @@ pub struct FrameRecord {
     pub work: Vec<Work>,
     /// The [named spans](super::span) that ended since the previous frame did.
     pub spans: Vec<SpanRecord>,
+    /// The samples of stacks that were taken since the previous frame ended, oldest first.
+    pub samples: Vec<StackSample>,
+    /// Sentences on how the run was measured, such as why it has no stacks. Each is in one frame.
+    pub notes: Vec<String>,
 }
 
 impl FrameRecord {
@@ -118,6 +122,8 @@ impl FrameRecord {
             compositor_preempted: Duration::ZERO,
             work: Vec::new(),
             spans: Vec::new(),
+            samples: Vec::new(),
+            notes: Vec::new(),
         }
     }
 

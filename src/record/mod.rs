@@ -1,18 +1,35 @@
-//! Plain data that the other modules fill in: call sites, callbacks and frames.
+//! Plain data that the other modules fill in: call sites, stacks, callbacks and frames.
 
 mod callback;
 mod frame;
 mod ledger;
 mod recorder;
+mod sample;
 mod site;
 mod span;
+mod stack;
+#[cfg(any(feature = "jank", feature = "remote"))]
+mod stack_table;
+mod text;
+#[cfg(feature = "tracing-subscriber-0_3")]
+mod tracing;
 
+#[cfg(feature = "tracing-subscriber-0_3")]
+pub use self::tracing::TracingLayer;
 pub use callback::{CallbackKind, CallbackRecord};
 pub use frame::{FrameRecord, Work};
 #[cfg(feature = "graphics")]
 pub(crate) use recorder::Composition;
 pub(crate) use recorder::{FramePlan, Recorder, Shown};
+pub use sample::{StackSample, WaitKind};
 pub use site::Site;
 pub(crate) use site::{Label, Origin, intern};
+#[cfg(feature = "stacks")]
+pub(crate) use span::SpanLog;
 pub(crate) use span::take_ended as take_ended_spans;
 pub use span::{Span, SpanRecord, span};
+pub use stack::{Location, Stack};
+#[cfg(any(feature = "jank", feature = "remote"))]
+pub(crate) use stack_table::{Definitions, NumberedStacks, StackNumbers};
+#[cfg(feature = "jank")]
+pub(crate) use text::Plain;

@@ -152,6 +152,7 @@ impl Recorder {
         let mut record = FrameRecord::new(source, self.next_number, Duration::ZERO, now, now);
         if let Some(spare) = self.spare.pop() {
             (record.work, record.spans) = (spare.work, spare.spans);
+            record.samples = spare.samples;
         }
         record.wake_preempted = self.ledger.read(usage);
         self.paused = false;
@@ -291,6 +292,7 @@ impl Recorder {
         if self.spare.len() < MAX_WAITING {
             record.work.clear();
             record.spans.clear();
+            record.samples.clear();
             self.spare.push(record);
         }
     }

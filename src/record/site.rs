@@ -57,6 +57,12 @@ struct Owned {
 }
 
 impl Site {
+    /// The labels of the work in a loop that has no callbacks to name.
+    #[cfg(feature = "jank")]
+    pub(crate) const METERED_FRAME: &str = "metered frame";
+    #[cfg(feature = "jank")]
+    pub(crate) const BETWEEN_FRAMES: &str = "work between frames";
+
     /// The site of the call, or of the outermost `#[track_caller]` function around it.
     #[track_caller]
     pub fn caller() -> Self {

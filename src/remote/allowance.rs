@@ -22,8 +22,8 @@ pub(super) fn item_points(item: &Item) -> u32 {
     match item {
         Item::Change(..) | Item::Show(..) => 1,
         Item::Commit(..) | Item::Control(Control::InputHandled(_) | Control::Running(_)) => 8,
-        Item::Forget(_) | Item::Record(_) => 16,
-        Item::Share(..) => 32,
+        Item::Forget(_) | Item::Record(_) | Item::Details(_) => 16,
+        Item::Share(..) | Item::Control(Control::RunningAt(..)) => 32,
         // These reach the window system, or every app.
         Item::Control(_) => 256,
     }

@@ -6,12 +6,13 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::wire::{self, Item, MAX_NAME, Welcome, Wire};
+use super::wire::{self, Details, FIRST_VERSION, Item, MAX_NAME, VERSION, Welcome, Wire};
 use super::{ClientOptions, RemoteError};
 use crate::binder::{CallError, Death, Endpoint, Fault, Parcel, Peer, Reader, Service};
 use crate::bufferqueue::Pixels;
-use crate::compositor::{Change, Connection, Event, Request, Sink};
+use crate::compositor::{Change, Connection, Control, Event, Request, Sink};
 use crate::looper::{Local, Looper, LooperThread};
+use crate::record::StackNumbers;
 use crate::view::{App, Session, Setup};
 
 /// How long a compositor that has been found gets to answer.
@@ -24,8 +25,8 @@ const RECORD_DELAY: Duration = Duration::from_millis(250);
 /// Joins a compositor in another process, and runs `setup` and then the app's looper on this
 /// thread. It returns when the app or the compositor quits.
 ///
-/// While the app is busy a second thread reads the socket, so that buffers come back, and the compositor can
-/// learn what the app is running, even while it is stuck.
+/// While the app is busy a second thread reads the socket, so that buffers come back, and the
+/// compositor can learn what the app is running, even while it is stuck.
 ///
 /// # Errors
 /// If no compositor is found, if it refuses the app, disconnects it or dies, or if the app fails.
@@ -37,27 +38,19 @@ pub fn run<R: Setup>(
     setup: impl FnOnce(&App) -> R,
 ) -> Result<(), RemoteError> {
     let looper = Looper::new().map_err(RemoteError::system)?;
-    let address = &options.address;
-    let socket = address.0.connect(options.wait);
-    let socket = socket.map_err(|error| address.error(error))?;
-    let peer = Peer::new(socket, wire::terms(MAX_QUEUED_BYTES)).map_err(RemoteError::System)?;
-    if let Some(uid) = peer.other_user() {
-        let error = io::Error::other(format!("user {uid} is listening there"));
-        return Err(RemoteError::Path(address.path(), error));
-    }
-
-    let (mut _readers, mut refusal, mut wants_records) = (None, None, false);
-    let session = Session::connect(&looper.local(), &options.name, |events| {
-        let ours = Events(Arc::clone(&events));
-        let (endpoint, deputy) = Endpoint::serve_with_deputy(&looper.local(), peer.clone(), ours)?;
-        let serve = |local: &Local| Ok(deputy.serve(local, Events(events))?);
-        let thread = LooperThread::spawn("frameloop-link", serve);
-        let thread = thread.map_err(|error| io::Error::other(error.to_string()))?;
-        _readers = Some((endpoint, thread));
-        let joined = join(&peer, &options.name, &mut wants_records);
-        joined.map_err(|error| io::Error::other(refusal.insert(error).to_string()))
-    });
-    let session = session.map_err(|error| refusal.unwrap_or(RemoteError::System(error)))?;
+    let connect = |version, wait| Joined::connect(&looper.local(), &options, version, wait);
+    let joined = match connect(VERSION, options.wait) {
+        // A server that knows only the first version greets, and then hangs up on a later one.
+        Err((RemoteError::Lost, Some(FIRST_VERSION))) => connect(FIRST_VERSION, Duration::ZERO)
+            .map_err(|(error, greeted)| greeted.map_or(RemoteError::Lost, |_| error)),
+        joined => joined.map_err(|(error, _)| error),
+    };
+    let Joined {
+        _readers,
+        session,
+        peer,
+        wants_records,
+    } = joined?;
     let outcome = session.run(&looper, |app| {
         if wants_records {
             send_records(app, peer.clone());
@@ -70,6 +63,64 @@ pub fn run<R: Setup>(
         }
         Some(death) => Err(failure(death)),
     }
+}
+
+/// An app that a compositor has taken.
+struct Joined {
+    session: Session,
+    peer: Peer,
+    wants_records: bool,
+    _readers: Option<(Endpoint, LooperThread<Endpoint>)>,
+}
+
+impl Joined {
+    /// The error comes with the version that the server greeted with, if it did.
+    fn connect(
+        local: &Local,
+        options: &ClientOptions,
+        version: u32,
+        wait: Duration,
+    ) -> Result<Self, (RemoteError, Option<u32>)> {
+        let peer = reach(options, version, wait).map_err(|error| (error, None))?;
+        let (mut readers, mut refusal, mut wants_records) = (None, None, false);
+        let session = Session::connect(local, &options.name, |events| {
+            let ours = Events(Arc::clone(&events));
+            let (endpoint, deputy) = Endpoint::serve_with_deputy(local, peer.clone(), ours)?;
+            let serve = |local: &Local| Ok(deputy.serve(local, Events(events))?);
+            let thread = LooperThread::spawn("frameloop-link", serve);
+            let thread = thread.map_err(|error| io::Error::other(error.to_string()))?;
+            readers = Some((endpoint, thread));
+            let joined = join(&peer, &options.name, &mut wants_records);
+            joined.map_err(|error| io::Error::other(refusal.insert(error).to_string()))
+        });
+        let failure = |error| {
+            (
+                refusal.unwrap_or(RemoteError::System(error)),
+                peer.their_version(),
+            )
+        };
+        Ok(Self {
+            session: session.map_err(failure)?,
+            peer,
+            wants_records,
+            _readers: readers,
+        })
+    }
+}
+
+fn reach(options: &ClientOptions, version: u32, wait: Duration) -> Result<Peer, RemoteError> {
+    let address = &options.address;
+    let socket = address
+        .0
+        .connect(wait)
+        .map_err(|error| address.error(error))?;
+    let terms = wire::terms(version, MAX_QUEUED_BYTES);
+    let peer = Peer::new(socket, terms).map_err(RemoteError::System)?;
+    if let Some(uid) = peer.other_user() {
+        let error = io::Error::other(format!("user {uid} is listening there"));
+        return Err(RemoteError::Path(address.path(), error));
+    }
+    Ok(peer)
 }
 
 fn join(peer: &Peer, name: &str, wants_records: &mut bool) -> Result<Connection, RemoteError> {
@@ -113,7 +164,11 @@ fn send_records(app: &App, peer: Peer) {
         was_due.set(false);
         theirs.send(|_| {});
     });
+    let mut numbers = (peer.terms().version > FIRST_VERSION).then(StackNumbers::default);
     app.keep(app.choreographer().on_record(move |record| {
+        if let Some(details) = numbers.as_mut().and_then(|it| Details::of(record, it)) {
+            peer.append(|parcel| Item::Details(details).put(parcel));
+        }
         peer.append(|parcel| wire::put_record(record, parcel));
         if !is_due.replace(true) {
             let _ = flush.send_delayed(RECORD_DELAY, ());
@@ -166,6 +221,11 @@ impl Sink<Request> for Requests {
                 timing,
                 frame,
             } => Item::Commit(stream, timing, frame),
+            Request::Control(Control::RunningAt(callback, _))
+                if self.0.terms().version == FIRST_VERSION =>
+            {
+                Item::Control(Control::Running(Some(callback)))
+            }
             Request::Control(control) => Item::Control(control),
             Request::Disconnect => return self.0.close(None),
         };

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::buffers::Buffers;
-use super::wire::{Item, VERSION, Welcome, Wire};
+use super::wire::{self, Item, VERSION, Welcome, Wire};
 use super::{ServerOptions, intake};
 use crate::binder::{Incoming, Parcel, Reader, Unpacker};
 use crate::compositor::{Compositor, Event, HeadlessOptions, Request, Sink};
@@ -23,10 +23,12 @@ const BUFFER_BYTES: u64 = 256;
 
 /// Reads an input as a compositor does, and as an app does. Returns how many messages were whole.
 pub fn packets(input: &[u8]) -> usize {
-    let mut buffers = Buffers::new(BUFFER_BYTES);
+    let (mut buffers, mut records) = (Buffers::new(BUFFER_BYTES), intake::Records::default());
     let mut whole = 0;
     each_message(input, |parcel| {
-        whole += usize::from(intake::message(parcel, &mut buffers, drop, judge).is_ok());
+        whole += usize::from(
+            intake::message(parcel, VERSION, &mut buffers, &mut records, drop, judge).is_ok(),
+        );
     });
     assert!(buffers.clear(), "a buffer has leaked");
     each_message(input, round_trip::<Item>);
@@ -41,9 +43,16 @@ pub fn compositor(input: &[u8]) {
     let limits = ServerOptions::new().max_layers(8).limits();
     let connection = compositor.connect("fuzz", limits, Arc::new(Nowhere));
     let requests = connection.unwrap().requests;
-    let mut buffers = Buffers::new(BUFFER_BYTES);
+    let (mut buffers, mut records) = (Buffers::new(BUFFER_BYTES), intake::Records::default());
     each_message(input, |parcel| {
-        let _ = intake::message(parcel, &mut buffers, |r| requests.send(r), |_| {});
+        let _ = intake::message(
+            parcel,
+            VERSION,
+            &mut buffers,
+            &mut records,
+            |r| requests.send(r),
+            |_| {},
+        );
         simulation.advance(Duration::from_millis(20)).unwrap();
         let click = PointerAction::Down(Button::Primary);
         compositor.inject(PointerEvent::mouse(click, (2.0, 2.0)));
@@ -62,7 +71,7 @@ impl Sink<Event> for Nowhere {
 }
 
 fn each_message(mut input: &[u8], mut read: impl FnMut(&mut Reader<'_>)) {
-    let mut unpacker = Unpacker::new(VERSION);
+    let mut unpacker = Unpacker::new(wire::terms(VERSION, 0));
     while let [choice, len, rest @ ..] = input {
         let (packet, rest) = rest.split_at(rest.len().min(usize::from(*len)));
         input = rest;
@@ -75,7 +84,7 @@ fn each_message(mut input: &[u8], mut read: impl FnMut(&mut Reader<'_>)) {
             Ok(Incoming::Message(mut parcel)) => read(&mut parcel),
             Ok(Incoming::Call(_, mut parcel)) => _ = intake::name(&mut parcel),
             Ok(Incoming::Reply(_, mut parcel)) => round_trip::<Welcome>(&mut parcel),
-            Ok(Incoming::Greeting) => {}
+            Ok(Incoming::Greeting(_)) => {}
             Err(death) => assert!(!death.to_string().contains(char::is_control)),
         }
     }

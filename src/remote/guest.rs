@@ -40,6 +40,7 @@ pub(super) fn serve(
         requests: None,
         timeout: local.post_delayed(JOIN_TIMEOUT, expel)?,
         buffers: Buffers::new(options.limits().buffer_bytes),
+        records: intake::Records::default(),
         allowance: Allowance::default(),
         unpaid: 0,
         unchecked: 0,
@@ -62,6 +63,7 @@ struct Guest {
     requests: Option<Arc<dyn Sink<Request>>>,
     timeout: MessageId,
     buffers: Buffers,
+    records: intake::Records,
     allowance: Allowance,
     /// The points of the last packet's items, and those since the last look at the backlog.
     unpaid: u32,
@@ -101,7 +103,9 @@ impl Service for Guest {
             self.courier.note(&request);
             requests.send(request);
         };
-        self.unpaid = intake::message(parcel, &mut self.buffers, forward, |record| {
+        let version = self.peer.their_version().unwrap_or_default();
+        let (buffers, records) = (&mut self.buffers, &mut self.records);
+        self.unpaid = intake::message(parcel, version, buffers, records, forward, |record| {
             if let Some(listener) = &self.options.on_record {
                 listener(self.peer.pid(), record);
             }

@@ -2,10 +2,17 @@
 
 use super::allowance::item_points;
 use super::buffers::Buffers;
-use super::wire::{Item, MAX_ITEMS, MAX_NAME, Wire};
+use super::wire::{Details, Item, MAX_ITEMS, MAX_NAME, Wire};
 use crate::binder::{Fault, Reader};
 use crate::compositor::{Change, Request};
-use crate::record::FrameRecord;
+use crate::record::{FrameRecord, NumberedStacks};
+
+/// What an app's earlier messages have said of its records.
+#[derive(Debug, Default)]
+pub(super) struct Records {
+    stacks: NumberedStacks,
+    details: Option<Details>,
+}
 
 /// Reads the call with which an app joins.
 pub(super) fn name<'a>(parcel: &mut Reader<'a>) -> Result<&'a str, Fault> {
@@ -20,7 +27,9 @@ pub(super) fn name<'a>(parcel: &mut Reader<'a>) -> Result<&'a str, Fault> {
 /// Reads a message, and returns the points that its items cost.
 pub(super) fn message(
     parcel: &mut Reader<'_>,
+    version: u32,
     buffers: &mut Buffers,
+    records: &mut Records,
     forward: impl Fn(Request),
     on_record: impl Fn(&FrameRecord),
 ) -> Result<u32, Fault> {
@@ -38,6 +47,11 @@ pub(super) fn message(
             return Err(format!("a message has more than {MAX_ITEMS} items").into());
         }
         let item = Item::take(parcel)?;
+        if item.version() > version {
+            return Err(
+                format!("a packet is malformed: version {version} has no such item").into(),
+            );
+        }
         points += item_points(&item);
         match item {
             Item::Change(stream, layer, what) => change(stream, layer, what),
@@ -53,7 +67,13 @@ pub(super) fn message(
             Item::Control(control) => forward(Request::Control(control)),
             Item::Share(id, size) => buffers.share(id, size, parcel.read_fd()?)?,
             Item::Forget(id) => buffers.forget(id)?,
-            Item::Record(record) => on_record(&record),
+            Item::Details(details) => records.details = Some(details),
+            Item::Record(mut record) => {
+                if let Some(details) = records.details.take() {
+                    details.add_to(&mut record, &mut records.stacks);
+                }
+                on_record(&record);
+            }
         }
     }
     Ok(points)

@@ -117,7 +117,10 @@ impl Door {
     }
 
     fn admit(&mut self, socket: OwnedFd) -> io::Result<()> {
-        let peer = Peer::new(socket, wire::terms(self.options.queued_bytes))?;
+        let peer = Peer::new(
+            socket,
+            wire::terms(wire::FIRST_VERSION, self.options.queued_bytes),
+        )?;
         let guests = &mut self.guests.borrow_mut().0;
         let refusal = match peer.other_user() {
             Some(uid) => Some(format!("the compositor is not user {uid}'s")),

@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::os::unix::fs::FileExt;
+use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
 
 use rustix::time::{ClockId, Timespec, clock_gettime};
@@ -60,4 +61,32 @@ pub(crate) fn thread_voluntary_switches() -> u64 {
         usage
     };
     usage.ru_nvcsw as u64
+}
+
+thread_local! {
+    /// It is atomic because a signal handler counts in it.
+    static SAMPLES: AtomicU32 = const { AtomicU32::new(0) };
+}
+
+/// How often this thread has been interrupted for a sample of its stack. The count wraps.
+pub(crate) fn thread_samples() -> u32 {
+    SAMPLES.with(|samples| samples.load(Ordering::Relaxed))
+}
+
+/// A thread's first use of a thread-local can allocate, which a signal handler must not.
+#[cfg(feature = "stacks")]
+pub(super) fn prepare_for_samples() {
+    std::hint::black_box(thread_samples());
+}
+
+#[cfg(feature = "stacks")]
+pub(super) fn count_sample() {
+    SAMPLES.with(|samples| samples.fetch_add(1, Ordering::Relaxed));
+}
+
+/// The time between the scheduler's ticks.
+#[cfg(feature = "stacks")]
+pub(crate) fn tick() -> Duration {
+    let tick = rustix::time::clock_getres(ClockId::MonotonicCoarse);
+    Duration::new(tick.tv_sec as u64, tick.tv_nsec as u32)
 }

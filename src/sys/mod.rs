@@ -3,7 +3,13 @@
 #![allow(unsafe_code)]
 
 pub(crate) mod atomic_ref;
+#[cfg(feature = "stacks")]
+pub(crate) mod capture;
 pub(crate) mod clock;
+#[cfg(feature = "stacks")]
+pub(crate) mod cpu_timer;
+#[cfg(feature = "stacks")]
+pub(crate) mod file_map;
 #[cfg(feature = "remote")]
 pub(crate) mod ipc;
 pub(crate) mod lock;
@@ -13,7 +19,15 @@ pub(crate) mod poll;
 #[cfg(feature = "remote")]
 pub(crate) mod sealed;
 pub(crate) mod seqpacket;
+#[cfg(feature = "stacks")]
+pub(crate) mod thread;
 #[cfg(feature = "window")]
 pub(crate) mod wayland;
 #[cfg(feature = "window")]
 pub(crate) mod x11;
+
+/// The kernel's id for the calling thread.
+#[cfg(feature = "stacks")]
+pub(crate) fn thread_id() -> i32 {
+    rustix::thread::gettid().as_raw_nonzero().get()
+}

@@ -191,6 +191,30 @@ impl Clock {
     }
 }
 
+/// What sampling a thread needs of the simulation that the thread is in.
+#[cfg(feature = "stacks")]
+impl Clock {
+    /// Runs `f` without charging this thread for the time.
+    pub(crate) fn unmetered<T>(&self, f: impl FnOnce() -> T) -> T {
+        match self.member() {
+            Some(member) => member.unmetered(f),
+            None => f(),
+        }
+    }
+
+    /// A flag that is set while this thread's real time is not being charged.
+    pub(crate) fn unmetered_flag(&self) -> Option<Arc<std::sync::atomic::AtomicBool>> {
+        Some(Arc::clone(&self.member()?.is_unmetered))
+    }
+
+    /// This thread is charged `cost` less for each sample of its stack.
+    pub(crate) fn set_sample_cost(&self, cost: Duration) {
+        if let Some(member) = self.member() {
+            member.sample_cost.set(cost);
+        }
+    }
+}
+
 impl fmt::Debug for Clock {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(if self.is_simulated() {

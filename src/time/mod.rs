@@ -3,21 +3,21 @@
 
 mod clock;
 mod error;
-mod meter;
 mod schedule;
 mod signal;
 mod simulation;
 mod thread;
 mod timestamp;
+mod usage;
 mod world;
 
 pub use clock::Clock;
 pub(crate) use clock::Wait;
 pub(crate) use error::panic_message;
 pub use error::{JoinError, SimulationError};
-pub(crate) use meter::ThreadUsage;
 pub(crate) use signal::Signal;
 pub(crate) use simulation::{Driven, drive_on_this_thread};
 pub use simulation::{Simulation, SimulationBuilder};
 pub use thread::Thread;
 pub use timestamp::Timestamp;
+pub(crate) use usage::ThreadUsage;

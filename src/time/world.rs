@@ -4,14 +4,14 @@ use std::cell::{Cell, RefCell};
 use std::mem;
 use std::panic::Location;
 use std::rc::Rc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use parking_lot::{Mutex, MutexGuard};
 
-use super::meter::Meter;
 use super::schedule::{Await, OWNER, Schedule, ThreadId};
+use super::usage::Stopwatch;
 use super::{SimulationError, ThreadUsage, Timestamp, Wait};
 use crate::sys;
 
@@ -138,10 +138,14 @@ impl World {
 pub(super) struct Member {
     pub(super) world: Arc<World>,
     pub(super) id: ThreadId,
-    meter: Cell<Option<Meter>>,
+    stopwatch: Cell<Option<Stopwatch>>,
     /// Time that the thread has been charged, and that has yet to pass for the others.
     debt: Cell<Duration>,
     usage: Cell<ThreadUsage>,
+    /// What one sample of the thread's stack costs it, which it is not charged.
+    pub(super) sample_cost: Cell<Duration>,
+    /// Whether the thread's real time is passing uncharged, as it does while it waits for a turn.
+    pub(super) is_unmetered: Arc<AtomicBool>,
 }
 
 impl Member {
@@ -149,11 +153,13 @@ impl Member {
     pub(super) fn join(world: Arc<World>, id: ThreadId) -> Rc<Self> {
         world.await_turn(&mut world.schedule.lock(), id);
         let member = Rc::new(Self {
-            meter: Cell::new(world.slowdown.map(|_| Meter::start())),
+            stopwatch: Cell::new(world.slowdown.map(|_| Stopwatch::start())),
             world,
             id,
             debt: Cell::default(),
             usage: Cell::default(),
+            sample_cost: Cell::default(),
+            is_unmetered: Arc::default(),
         });
         MEMBERSHIPS.with_borrow_mut(|all| all.push(Rc::clone(&member)));
         member
@@ -191,10 +197,10 @@ impl Member {
     }
 
     pub(super) fn now(&self) -> Timestamp {
-        if let (Some(mut meter), Some(slowdown)) = (self.meter.get(), self.world.slowdown) {
-            let (running, blocked) = meter.lap();
+        if let (Some(mut stopwatch), Some(slowdown)) = (self.stopwatch.get(), self.world.slowdown) {
+            let (running, blocked) = stopwatch.lap(self.sample_cost.get());
             let running = running.mul_f64(slowdown);
-            self.meter.set(Some(meter));
+            self.stopwatch.set(Some(stopwatch));
             self.debt.update(|debt| debt + running + blocked);
             self.account(running, !blocked.is_zero());
         }
@@ -243,10 +249,13 @@ impl Member {
         })
     }
 
-    fn unmetered<T>(&self, waiting: impl FnOnce() -> T) -> T {
+    pub(super) fn unmetered<T>(&self, waiting: impl FnOnce() -> T) -> T {
         self.now();
+        self.is_unmetered.store(true, Ordering::Relaxed);
         let result = waiting();
-        self.meter.update(|meter| meter.map(|_| Meter::start()));
+        self.is_unmetered.store(false, Ordering::Relaxed);
+        self.stopwatch
+            .update(|stopwatch| stopwatch.map(|_| Stopwatch::start()));
         result
     }
 

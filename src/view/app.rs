@@ -160,6 +160,13 @@ impl App {
         self.0.kept.borrow_mut().push(Box::new(value));
     }
 
+    /// Samples the app's [stack](crate::stacks) for as long as it runs, so that its records name the
+    /// line to fix, and so does the alert if it leaves input unanswered.
+    #[cfg(feature = "stacks")]
+    pub fn sample_stacks(&self, options: crate::stacks::StackOptions) {
+        self.keep(self.choreographer().sample_stacks(options));
+    }
+
     /// The app's name, which is the source of its frame records.
     pub fn name(&self) -> &str {
         &self.0.name

@@ -106,7 +106,12 @@ impl Sink<Event> for Link {
                 let _buffer = index.map(|index| lent.swap_remove(index));
                 drop(lent);
             }
-            Event::Probe => self.control(Control::Running(self.handler.running())),
+            Event::Probe => self.control(
+                match (self.handler.running(), self.handler.sampled_stack()) {
+                    (Some(callback), Some(stack)) => Control::RunningAt(callback, stack),
+                    (callback, _) => Control::Running(callback),
+                },
+            ),
             Event::Closed(_) => {
                 let _ = self.mailbox.send(event);
                 self.close();

@@ -71,6 +71,7 @@ impl Session {
             self.0.fail(error);
         }
         looper.run().map_err(|error| error.to_string())?;
+        self.0.choreographer().flush_records();
         self.0.0.failure.take().map_or(Ok(()), Err)
     }
 }

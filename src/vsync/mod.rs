@@ -7,18 +7,22 @@
 // Without a compositor nothing serves a tube.
 #![cfg_attr(not(feature = "graphics"), allow(dead_code))]
 
+mod budget;
 mod frame;
 mod lead;
 #[cfg(feature = "graphics")]
 mod margin;
 mod model;
 mod pacer;
+#[cfg(feature = "stacks")]
+mod pacer_stacks;
 #[cfg(feature = "graphics")]
 mod server;
 mod settings;
 mod timeline;
 mod tube;
 
+pub(crate) use budget::Budget;
 pub use frame::Frame;
 pub(crate) use frame::{Cadence, Request, Tick};
 pub use model::VsyncModel;

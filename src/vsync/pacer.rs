@@ -4,7 +4,9 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Cadence, Frame, Pacing, SoloTimeline, Tick, VsyncSource};
+#[cfg(feature = "stacks")]
+use super::pacer_stacks::PacerStacks;
+use super::{Budget, Cadence, Frame, Pacing, SoloTimeline, Tick, VsyncSource};
 use crate::record::{CallbackKind, FrameRecord, Site, Work};
 use crate::time::Timestamp;
 
@@ -15,24 +17,30 @@ const MAX_WORK: usize = 64;
 
 /// Tells a loop of your own when to wake for each frame, and records the frames.
 ///
-/// It needs no looper, never waits and never reads a clock: each call is given the time. For each
-/// frame ask for the [`wake_time`](Self::wake_time), wait as your loop does, and draw between
-/// [`begin_frame`](Self::begin_frame) and [`end_frame`](Self::end_frame).
+/// It needs no looper, never waits and never reads a clock: each call is given the time. Wait until
+/// the [`wake_time`](Self::wake_time) as your loop does, draw between
+/// [`begin_frame`](Self::begin_frame) and [`end_frame`](Self::end_frame), and ask for the next wake
+/// time at once. A frame is wanted only from then on, so a stall before that goes unseen.
 ///
 /// ```
 /// use std::time::{Duration, Instant};
 /// use frameloop::vsync::Pacer;
 ///
 /// let mut pacer = Pacer::new("game", Duration::from_secs(1) / 60);
+/// let mut wake = Instant::from(pacer.wake_time(Instant::now()));
 /// for _ in 0..3 {
-///     let wake = Instant::from(pacer.wake_time(Instant::now()));
 ///     std::thread::sleep(wake.saturating_duration_since(Instant::now()));
 ///     let frame = pacer.begin_frame(Instant::now());
 ///     // Draw the world as it will be at `frame.present_time()`.
 ///     pacer.end_frame(Instant::now());
+///     wake = pacer.wake_time(Instant::now()).into();
+///     // Any other work goes here.
 /// }
 /// assert_eq!(pacer.records().count(), 3);
 /// ```
+///
+/// A loop that keeps its own pace may leave out the wake times. Each frame then has one period from
+/// when it began.
 #[derive(Debug)]
 pub struct Pacer {
     name: Arc<str>,
@@ -46,6 +54,11 @@ pub struct Pacer {
     next_number: u64,
     /// Whether present times are being reported.
     feedback: bool,
+    budget: Budget,
+    /// The numbers of the recent frames that the loop began at a time of its own.
+    unpaced: VecDeque<u64>,
+    #[cfg(feature = "stacks")]
+    stacks: Option<PacerStacks>,
 }
 
 impl Pacer {
@@ -61,7 +74,23 @@ impl Pacer {
             ended: VecDeque::new(),
             next_number: 0,
             feedback: false,
+            budget: Budget::default(),
+            unpaced: VecDeque::new(),
+            #[cfg(feature = "stacks")]
+            stacks: None,
         }
+    }
+
+    /// Samples the [stack](crate::stacks) of the thread that draws, from its next frame on. Records
+    /// then name the line to fix, tell blocked time from running time, and have the work between
+    /// frames.
+    ///
+    /// The pacer then reads the clock, and each record is complete a little later. Take the last
+    /// ones with [`finish_records`](Self::finish_records).
+    #[cfg(feature = "stacks")]
+    pub fn sample_stacks(&mut self, options: crate::stacks::StackOptions) {
+        self.complete_records(true);
+        self.stacks = Some(PacerStacks::new(options));
     }
 
     /// Sets how early frames begin. The default is [`Pacing::Adaptive`].
@@ -102,12 +131,14 @@ impl Pacer {
 
     /// Asks for a frame, and tells when to begin it. The answer stays until the frame begins.
     pub fn wake_time(&mut self, now: impl Into<Timestamp>) -> Timestamp {
+        self.set_paused(false);
         self.plan(now.into()).0.due
     }
 
     /// Withdraws the request for a frame, so that a pause does not count as a late one.
     pub fn cancel_frame(&mut self) {
         self.planned = None;
+        self.set_paused(true);
     }
 
     /// Begins a frame, and ends any that is under way. The time until it ends is put down to the
@@ -118,8 +149,17 @@ impl Pacer {
         if self.current.is_some() {
             self.end_frame(now);
         }
-        let (tick, requested) = self.plan(now);
+        // Where presents are reported, the display may be what paces a loop that does not ask.
+        let is_planned = self.planned.is_some() || self.feedback;
+        let (mut tick, requested) = self.plan(now);
         self.planned = None;
+        if !is_planned || tick.due - now >= tick.period / 2 {
+            tick = self.timeline.unpaced(self.cadence.request(), now);
+            if self.unpaced.len() == MAX_RECORDS {
+                self.unpaced.pop_front();
+            }
+            self.unpaced.push_back(self.next_number);
+        }
         let frame = self.cadence.begin(tick, now);
         let name = Arc::clone(&self.name);
         let mut record =
@@ -128,6 +168,10 @@ impl Pacer {
         record.requested = Some(requested);
         record.deadline = tick.deadline;
         record.woke = now;
+        #[cfg(feature = "stacks")]
+        if let Some(stacks) = &mut self.stacks {
+            stacks.begin(self.next_number, Site::caller(), tick.period);
+        }
         self.next_number += 1;
         self.current = Some((frame, Site::caller(), record));
         frame
@@ -148,6 +192,10 @@ impl Pacer {
     pub fn end_frame(&mut self, now: impl Into<Timestamp>) -> Option<u64> {
         let (frame, site, mut record) = self.current.take()?;
         let now = now.into().max(record.woke);
+        #[cfg(feature = "stacks")]
+        if let Some(stacks) = &mut self.stacks {
+            stacks.end(record.period);
+        }
         self.cadence.end(now);
         if self.work.iter().all(|work| work.end <= record.woke) {
             self.add_work(Work::new(CallbackKind::Traversal, site, record.woke, now));
@@ -156,14 +204,19 @@ impl Pacer {
         crate::record::take_ended_spans(&mut record.spans);
         (record.queued, record.ended) = (Some(now), now);
         record.queue_depth = self.awaited().count() as u32;
-        if !self.feedback {
-            record.presented = Some(self.timeline.modelled_present(frame.present_time(), now));
-        }
+        let modelled = if self.unpaced.back() == Some(&record.number) {
+            self.budget.apply(record.woke, &mut record);
+            Budget::modelled_present(&record)
+        } else {
+            self.timeline.modelled_present(frame.present_time(), now)
+        };
+        record.presented = Some(modelled).filter(|_| !self.feedback);
         if self.ended.len() == MAX_RECORDS {
             self.ended.pop_front();
         }
         let number = record.number;
         self.ended.push_back(record);
+        self.complete_records(false);
         Some(number)
     }
 
@@ -180,13 +233,42 @@ impl Pacer {
                 record.dropped = record.number < number;
                 record.presented = Some(time);
                 record.present_measured = true;
+                if self.unpaced.binary_search(&record.number).is_ok() {
+                    Budget::shown(record, time);
+                }
             }
         }
     }
 
     /// Takes the records that are complete, oldest first. The last 1,024 are kept for this.
     pub fn records(&mut self) -> impl Iterator<Item = FrameRecord> {
-        std::iter::from_fn(|| self.ended.pop_front_if(|record| record.presented.is_some()))
+        let awaited = self.complete_records(false).unwrap_or(u64::MAX);
+        let is_complete = move |it: &mut FrameRecord| it.presented.is_some() && it.number < awaited;
+        std::iter::from_fn(move || self.ended.pop_front_if(is_complete))
+    }
+
+    /// As [`records`](Self::records), but first waits for the samples of the frames that have ended.
+    #[cfg(feature = "stacks")]
+    pub fn finish_records(&mut self) -> impl Iterator<Item = FrameRecord> {
+        self.complete_records(true);
+        self.records()
+    }
+
+    /// Returns the number of the first frame that still waits for its samples.
+    fn complete_records(&mut self, _flush: bool) -> Option<u64> {
+        #[cfg(feature = "stacks")]
+        if let Some(stacks) = &mut self.stacks {
+            stacks.complete(&mut self.ended, _flush);
+            return stacks.first_awaited();
+        }
+        None
+    }
+
+    fn set_paused(&mut self, _is_paused: bool) {
+        #[cfg(feature = "stacks")]
+        if let (Some(stacks), None) = (&mut self.stacks, &self.current) {
+            stacks.set_paused(_is_paused, self.timeline.period());
+        }
     }
 
     fn awaited(&self) -> impl Iterator<Item = &FrameRecord> {

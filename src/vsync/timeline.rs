@@ -281,6 +281,21 @@ impl SoloTimeline {
         self.timeline.plan_frame(&mut self.lane, request, now)
     }
 
+    /// The times of a frame that begins now, though nothing planned it. It aims at the first vsync
+    /// that it can, even if the frame before did too.
+    pub(crate) fn unpaced(&self, request: Request, now: Timestamp) -> Tick {
+        let period = self.period();
+        let slot = self
+            .timeline
+            .slot_for(now + self.lane.lead.typical().min(period * request.divisor));
+        Tick {
+            due: now,
+            deadline: slot.deadline,
+            present: slot.present,
+            period,
+        }
+    }
+
     /// When a frame that aimed at `present` and was finished at `finished` should be on screen.
     pub(crate) fn modelled_present(&self, present: Timestamp, finished: Timestamp) -> Timestamp {
         present.max(self.timeline.slot_for(finished).present)

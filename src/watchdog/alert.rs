@@ -3,7 +3,7 @@
 use std::fmt;
 use std::time::Duration;
 
-use crate::record::{CallbackKind, Site};
+use crate::record::{CallbackKind, Site, Stack};
 
 /// One report of a problem. It prints as a sentence.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -17,6 +17,9 @@ pub struct Alert {
     pub stage: Stage,
     /// How long it is known to have lasted.
     pub duration: Duration,
+    /// Where a stuck looper is. It is known if the watchdog or the looper's Choreographer was told
+    /// to sample stacks.
+    pub stack: Option<Stack>,
 }
 
 /// A problem is reported once at each stage that it reaches.
@@ -85,7 +88,9 @@ impl fmt::Display for Alert {
                 write!(
                     f,
                     "the {kind} callback from {site} held the thread for {duration:.1?}"
-                )
+                )?;
+                let code = self.stack.as_ref().and_then(Stack::innermost_own);
+                code.map_or(Ok(()), |code| write!(f, ", in {code}"))
             }
             Problem::Barrier {
                 site,

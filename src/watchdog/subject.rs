@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::episode::{Episode, Report, Waiting};
 use super::monitor::Monitor;
-use super::{Alert, Problem};
+use super::{Alert, Problem, Stage};
 use crate::looper::Handler;
 use crate::time::Timestamp;
 
@@ -71,17 +71,26 @@ impl Subject {
                 .any(Episode::is_reported)
     }
 
-    pub(super) fn look(&mut self, now: Timestamp, alerts: &mut Vec<Alert>) {
+    /// Each alert comes with the looper whose stack would explain it, if there is one.
+    pub(super) fn look(&mut self, now: Timestamp, alerts: &mut Vec<(Alert, Option<Handler>)>) {
         self.uptime += (now - self.last_look).min(interval(self.timeout).saturating_mul(4));
         self.last_look = now;
         let (findings, uptime, timeout) = (&mut self.findings, self.uptime, self.timeout);
         let report: Report<'_> = &mut |stage, problem, duration| {
-            alerts.push(Alert {
+            let looper = match (&self.target, &problem) {
+                (Target::Looper(looper), Problem::Stuck { .. }) if stage != Stage::Recovered => {
+                    Some(looper.clone())
+                }
+                _ => None,
+            };
+            let alert = Alert {
                 subject: self.name.clone(),
                 problem,
                 stage,
                 duration,
-            });
+                stack: None,
+            };
+            alerts.push((alert, looper));
         };
         match &self.target {
             _ if self.pauses > 0 => findings.end(report),

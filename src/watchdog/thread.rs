@@ -12,7 +12,9 @@ use super::Alert;
 use super::monitor::Monitor;
 use super::subject::{Subject, Target, interval};
 use crate::looper::Handler;
-use crate::record::Site;
+use crate::record::{Site, Stack};
+#[cfg(feature = "stacks")]
+use crate::stacks::{StackOptions, take_stack};
 use crate::time::{Clock, Signal, Thread, Timestamp, Wait};
 
 /// Watches loopers and locks from a thread of its own, which ends when this is dropped.
@@ -26,6 +28,8 @@ struct Shared {
     clock: Clock,
     state: Mutex<State>,
     changed: Signal,
+    #[cfg(feature = "stacks")]
+    stacks: Mutex<Option<StackOptions>>,
 }
 
 #[derive(Default)]
@@ -46,6 +50,8 @@ impl Watchdog {
             clock: Clock::current(),
             state: Mutex::default(),
             changed: Signal::new(),
+            #[cfg(feature = "stacks")]
+            stacks: Mutex::default(),
         });
         let theirs = Arc::clone(&shared);
         let thread = shared
@@ -89,6 +95,13 @@ impl Watchdog {
         Ok(self.add(name.into(), Target::Monitor(monitor), timeout))
     }
 
+    /// From now on, the alert for a stuck callback has its thread's [stack](Alert::stack). Nothing
+    /// is sampled until then, and the first such alert waits for the debug info to be read.
+    #[cfg(feature = "stacks")]
+    pub fn sample_stacks(&self, options: StackOptions) {
+        *self.shared.stacks.lock() = Some(options);
+    }
+
     /// Lets it run for as long as the process does.
     pub fn detach(mut self) {
         self.thread = None;
@@ -110,6 +123,18 @@ impl Watchdog {
 }
 
 impl Shared {
+    /// The stack of a looper's callback, unless that ends before it has been seen.
+    fn stack_of(&self, looper: &Handler) -> Option<Stack> {
+        let serial = || looper.activity().map(|activity| activity.serial);
+        let stuck = serial()?;
+        #[cfg(feature = "stacks")]
+        if let Some(options) = { self.stacks.lock().clone() } {
+            let is_stuck = || serial() == Some(stuck);
+            return take_stack(looper.thread_id(), &options, is_stuck);
+        }
+        looper.sampled_stack().filter(|_| serial() == Some(stuck))
+    }
+
     fn run(&self, mut on_alert: impl FnMut(&Alert)) {
         let mut alerts = Vec::new();
         let mut state = self.state.lock();
@@ -134,7 +159,8 @@ impl Shared {
                 .collect();
             MutexGuard::unlocked(&mut state, || {
                 drop(over);
-                for alert in alerts.drain(..) {
+                for (mut alert, looper) in alerts.drain(..) {
+                    alert.stack = looper.and_then(|looper| self.stack_of(&looper));
                     // The panic has been printed, and is no reason to stop watching.
                     let _ = catch_unwind(AssertUnwindSafe(|| on_alert(&alert)));
                 }

@@ -185,7 +185,7 @@ fn places_are_limited_and_a_silent_client_loses_its_own() {
 fn a_client_of_another_version_is_told_the_servers() {
     let stage = Stage::new(ServerOptions::new());
     let mut mock = stage.connect();
-    mock.packet(&greeting(2), &[]);
+    mock.packet(&greeting(3), &[]);
     assert_eq!((mock.next(), mock.next()), (Some(greeting(1)), None));
     stage.assert_unharmed();
 }

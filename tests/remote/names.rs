@@ -118,7 +118,7 @@ fn a_server_of_another_version_or_none_is_an_error_that_says_so() {
     };
     assert_eq!(
         answer(&[&mock::greeting(7)]),
-        "the compositor speaks version 7 of the protocol, and this app version 1"
+        "the compositor speaks version 7 of the protocol, and this app version 2"
     );
     assert_eq!(answer(&[]), "the compositor does not answer");
     assert!(answer(&[b"220 ready"]).contains("malformed"));

@@ -69,6 +69,8 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     record: Option<PathBuf>,
     #[command(flatten)]
+    stacks: cli::StackArgs,
+    #[command(flatten)]
     results: ResultArgs,
 }
 
@@ -105,6 +107,7 @@ impl Args {
             .refresh(self.refresh)
             .size(self.size)
             .pacing(self.pacing)
+            .stacks(!self.stacks.no_stacks && self.clock != ClockKind::Simulated)
             .composition_work(self.compose_ms.unwrap_or(usual));
         for &(cause, frame, work) in &self.stall {
             bench = bench.stall(cause, frame, work);

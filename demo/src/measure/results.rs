@@ -26,6 +26,9 @@ pub struct ResultArgs {
     /// Write a trace for the Perfetto UI
     #[arg(long, value_name = "FILE")]
     trace: Option<PathBuf>,
+    /// Write the stacks of the late frames, for flame-graph tools
+    #[arg(long, value_name = "FILE")]
+    folded: Option<PathBuf>,
     /// Exit with 1 if more than this share of frames is janky, or if none was drawn
     #[arg(long, value_name = "PERCENT", value_parser = percent, allow_hyphen_values = true)]
     max_janky: Option<f64>,
@@ -45,6 +48,7 @@ impl ResultArgs {
             (Format::Csv, &self.csv),
             (Format::Html, &self.html),
             (Format::Trace, &self.trace),
+            (Format::Folded, &self.folded),
         ] {
             let Some(path) = path.clone() else { continue };
             let mut taken = exports.iter().map(|export| &*export.path).chain(recording);

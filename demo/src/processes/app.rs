@@ -13,6 +13,7 @@ use frameloop::vsync::Pacing;
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 use super::AddressArgs;
+use crate::cli::StackArgs;
 use crate::measure::scene::SceneArgs;
 
 #[derive(Debug, clap::Args)]
@@ -24,6 +25,8 @@ pub struct Args {
     /// How long to wait for the compositor to appear
     #[arg(long, value_name = "SECONDS", default_value = "2", value_parser = seconds, allow_negative_numbers = true)]
     wait: Duration,
+    #[command(flatten)]
+    stacks: StackArgs,
 }
 
 fn seconds(text: &str) -> Result<Duration, &'static str> {
@@ -37,6 +40,7 @@ pub fn run(args: &Args) -> Result<ExitCode> {
     let options = ClientOptions::new(args.scene.name()).address(args.address.address());
     remote::run(options.wait(args.wait), |app| {
         quit_on_interrupt(app).context("cannot listen for Ctrl-C")?;
+        args.stacks.apply(app);
         args.scene.start(app, Pacing::default())
     })?;
     Ok(ExitCode::SUCCESS)

@@ -13,6 +13,7 @@ use frameloop::vsync::Pacing;
 use rustix::io::retry_on_intr;
 use rustix::process::{self as os, Pid, Signal, WaitId, WaitIdOptions};
 
+use crate::cli::StackArgs;
 use crate::host::Records;
 use crate::scenes::{self, Link, Scene};
 
@@ -43,6 +44,7 @@ impl<'a> Children<'a> {
         compositor: &CompositorHandle,
         records: &Records,
         pacing: Pacing,
+        stacks: StackArgs,
         failure: &'a OnceCell<anyhow::Error>,
     ) -> Result<Self> {
         let records = records.clone();
@@ -56,7 +58,7 @@ impl<'a> Children<'a> {
             _server: Server::start(compositor, options)?,
         };
         for (scene, link) in scenes::wire().context("cannot link the scenes")? {
-            let child = spawn(scene, link, pacing);
+            let child = spawn(scene, link, pacing, stacks);
             let child = child.with_context(|| format!("cannot start {:?}", scene.name()))?;
             started.children.push((scene, child));
         }
@@ -77,10 +79,11 @@ impl<'a> Children<'a> {
     }
 }
 
-fn spawn(scene: Scene, link: Link, pacing: Pacing) -> std::io::Result<Child> {
+fn spawn(scene: Scene, link: Link, pacing: Pacing, stacks: StackArgs) -> std::io::Result<Child> {
     let parent = process::id().to_string();
     Command::new(std::env::current_exe()?)
         .args(["demo-child", scene.name(), pacing.name(), &parent])
+        .args(stacks.no_stacks.then_some("--no-stacks"))
         .stdin(link.into_stdio()?)
         .stdout(Stdio::null())
         // Ctrl-C then reaches the parent alone, and one signal reaches a child's own children.
@@ -117,6 +120,8 @@ pub struct ChildArgs {
     scene: Scene,
     pacing: Pacing,
     parent: u32,
+    #[command(flatten)]
+    stacks: StackArgs,
 }
 
 pub fn run_child(args: &ChildArgs) -> Result<ExitCode> {
@@ -125,10 +130,11 @@ pub fn run_child(args: &ChildArgs) -> Result<ExitCode> {
     if std::os::unix::process::parent_id() != args.parent {
         return Ok(ExitCode::FAILURE);
     }
-    let (scene, pacing) = (args.scene, args.pacing);
+    let (scene, pacing, stacks) = (args.scene, args.pacing, args.stacks);
     let link = Link::from_stdin().context("cannot reach the other scenes")?;
     let options = ClientOptions::new(scene.name()).address(address(args.parent));
     match remote::run(options, |app| {
+        stacks.apply(app);
         scene.start(app, scenes::Options { pacing, link })
     }) {
         // Ctrl-C, or the last frame, can come before it has joined.

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::fmt::Write;
+use std::hint::black_box;
 use std::time::Duration;
 
 use frameloop::geometry::Color;
@@ -14,6 +15,7 @@ use frameloop::vsync::Frame;
 use super::Scene;
 use super::layout::Layout;
 use super::link::{Link, Message};
+use super::palette::count_lookalikes;
 use super::pen::{Pen, gradient};
 use super::scroller::Scroller;
 use super::text::Style;
@@ -94,7 +96,12 @@ impl List {
         match message {
             Message::Stall => {
                 let clock = cx.app().clock().clone();
-                let _ = cx.app().local().post(move || clock.sleep(STALL));
+                let _ = cx.app().local().post(move || {
+                    let end = clock.now() + STALL;
+                    black_box(count_lookalikes(STALL));
+                    // Real work takes no simulated time.
+                    clock.sleep_until(end);
+                });
             }
             Message::Flood(on) => (self.flooding, self.served) = (on, 0),
             Message::Barriers(on) => cx.app().set_barriers(on),

@@ -9,6 +9,7 @@ mod keys;
 mod layout;
 mod link;
 mod list;
+mod palette;
 mod pen;
 mod scroller;
 mod strip;

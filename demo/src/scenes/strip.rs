@@ -135,7 +135,7 @@ impl Strip {
             None => (
                 theme::MINT,
                 "No late frame yet.",
-                "When there is one, its cause and call site appear here.",
+                "When there is one, the line of code behind it appears here.",
             ),
         };
         pen.disc((29.0, 110.0), 4.0, &color.into());

@@ -4,14 +4,14 @@ use std::fmt::Display;
 use std::io::{self, Write};
 use std::time::Duration;
 
-use crate::jank::Verdict;
 use crate::jank::text::{Plain, millis};
+use crate::jank::{Code, Verdict};
 use crate::record::FrameRecord;
 use crate::time::Timestamp;
 
 type Cell = fn(&FrameRecord, &Verdict) -> Option<String>;
 
-const COLUMNS: [(&str, Cell); 25] = [
+const COLUMNS: [(&str, Cell); 31] = [
     ("frame", |_, v| number(v.frame)),
     ("source", |_, v| text(&v.source)),
     ("outcome", |_, v| text(v.outcome.name())),
@@ -39,7 +39,17 @@ const COLUMNS: [(&str, Cell); 25] = [
     ("present_measured", |f, _| number(f.present_measured)),
     ("dropped", |f, _| number(f.dropped)),
     ("queue_depth", |f, _| number(f.queue_depth)),
+    ("number", |f, _| number(f.number)),
+    ("function", |_, v| text(code(v)?.location.function())),
+    ("file", |_, v| text(code(v)?.location.file()?)),
+    ("line", |_, v| number(code(v)?.location.line()?)),
+    ("wait", |_, v| text(code(v)?.wait?.name())),
+    ("code_ms", |_, v| ms(code(v)?.duration)),
 ];
+
+fn code(verdict: &Verdict) -> Option<&Code> {
+    verdict.blame.as_ref()?.code.as_ref()
+}
 
 fn number(value: impl Display) -> Option<String> {
     Some(value.to_string())

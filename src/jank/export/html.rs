@@ -8,8 +8,9 @@ use std::time::Duration;
 
 use super::timeline::Timeline;
 use crate::jank::text::{Count, Ms, Plain, millis};
+use crate::jank::verdict::Listed;
 use crate::jank::{Analysis, Cause, Culprit, Outcome, Percentiles, Report, Run, Verdict};
-use crate::record::{FrameRecord, Work};
+use crate::record::{FrameRecord, Stack, Work};
 use crate::time::Timestamp;
 
 const MAX_TIMELINES: usize = 16;
@@ -116,8 +117,9 @@ impl Display for Page {
             }
             write_timings(f, &report)?;
             write_histogram(f, &report)?;
-            write_culprits(f, "Causes", &report.causes)?;
-            write_culprits(f, "Call sites", &report.sites)?;
+            for (title, culprits) in report.rankings() {
+                write_culprits(f, title, culprits)?;
+            }
             f.write_str("<h2>Worst frames</h2>\n")?;
             f.write_str(match self.worst.len() {
                 0 => "<p>No frame was late.</p>\n",
@@ -138,6 +140,9 @@ fn write_figures(f: &mut Formatter<'_>, report: &Report) -> fmt::Result {
         "<p>Period {period}, on the {timing}. {}</p>",
         report.provenance()
     )?;
+    for note in &report.notes {
+        writeln!(f, "<p>{}</p>", Text(note))?;
+    }
     f.write_str("<div class=\"figures\">\n")?;
     for (value, name) in [
         (
@@ -181,7 +186,7 @@ fn write_timeline(f: &mut Formatter<'_>, timeline: &Timeline, period: Duration) 
                 "<rect class=\"{}\" x=\"{x:.1}\" y=\"{y:.1}\" width=\"{width:.1}\" \
                  height=\"{height:.1}\"><title>{} (frame time {})</title></rect>",
                 verdict.outcome.name(),
-                Text(verdict),
+                Text(Listed(verdict)),
                 Ms(column.frame_time),
             )?;
         }
@@ -256,10 +261,7 @@ fn write_culprits(f: &mut Formatter<'_>, title: &str, culprits: &[Culprit]) -> f
     writeln!(f, "<h2>{title} by time lost</h2>\n<table>")?;
     f.write_str("<tr><th><th>time lost<th>frames<th>missed vsyncs<th>longest\n")?;
     for culprit in culprits.iter().take(TABLE_ROWS) {
-        write!(f, "<tr><td>{}", culprit.cause)?;
-        if let Some(site) = &culprit.site {
-            write!(f, " at <code>{}</code>", Text(site))?;
-        }
+        write!(f, "<tr><td><code>{}</code>", Text(culprit.name()))?;
         let (lost, longest) = (Ms(culprit.lost), Ms(culprit.longest));
         writeln!(
             f,
@@ -330,7 +332,7 @@ fn write_frame(f: &mut Formatter<'_>, verdict: &Verdict, frame: &FrameRecord) ->
         f,
         "<h3>{}: {}</h3>\n<table class=\"bars\">",
         Text(&verdict.source),
-        Text(verdict)
+        Text(Listed(verdict))
     )?;
     for (name, range, time, blamed) in rows {
         write!(f, "<tr><td>{}<td>{}<td><svg>", Text(name), Ms(time))?;
@@ -347,5 +349,19 @@ fn write_frame(f: &mut Formatter<'_>, verdict: &Verdict, frame: &FrameRecord) ->
         }
         f.write_str("</svg>\n")?;
     }
-    f.write_str("</table>\n")
+    f.write_str("</table>\n")?;
+    let code = verdict.blame.as_ref().and_then(|blame| blame.code.as_ref());
+    code.map_or(Ok(()), |code| write_stack(f, &code.stack))
+}
+
+/// The user's own code stands out.
+fn write_stack(f: &mut Formatter<'_>, stack: &Stack) -> fmt::Result {
+    f.write_str("<details><summary>Stack</summary><pre>\n")?;
+    for location in stack.locations() {
+        match location.is_own() {
+            true => writeln!(f, "<b>{}</b>", Text(location))?,
+            false => writeln!(f, "{}", Text(location))?,
+        }
+    }
+    f.write_str("</pre></details>\n")
 }

@@ -1,17 +1,21 @@
 //! Writes frames to a file as they come: a recording, or one of the exports.
 
 mod csv;
+mod excerpt;
+mod folded;
 mod html;
 mod perfetto;
+mod samples;
 mod timeline;
 mod trace;
 
 use std::fmt;
 use std::io::{self, Write};
 
+use super::judge::as_judged;
 use super::recording::{Footer, FrameLine, Header, write_line};
 use super::{Judge, Run};
-use crate::record::FrameRecord;
+use crate::record::{FrameRecord, StackNumbers};
 
 /// What a [`Writer`] writes. Only a recording includes the warm-up.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -23,8 +27,11 @@ pub enum Format {
     Csv,
     /// One self-contained page with the figures, the timeline, the histogram and the worst frames.
     Html,
-    /// A Perfetto trace with threads, callbacks, flows, and expected and actual frame timelines.
+    /// A Perfetto trace with threads, callbacks, samples, flows, and expected and actual frame
+    /// timelines.
     Trace,
+    /// The stacks of the late frames for flame-graph tools: a line for each, with its microseconds.
+    Folded,
 }
 
 /// Writes frames in one [`Format`], in bounded memory.
@@ -58,10 +65,11 @@ pub struct Writer<W> {
 }
 
 enum Encoder {
-    Recording,
+    Recording(StackNumbers, Option<excerpt::Excerpt>),
     Csv,
     Html(Box<html::Page>),
-    Trace(trace::Trace),
+    Trace(Box<trace::Trace>),
+    Folded(folded::Folded),
 }
 
 impl<W: Write> Writer<W> {
@@ -71,14 +79,16 @@ impl<W: Write> Writer<W> {
         let encoder = match format {
             Format::Recording => {
                 write_line(&Header::new(run), &mut buffer, &mut out)?;
-                Encoder::Recording
+                let excerpt = run.around_late.map(excerpt::Excerpt::new);
+                Encoder::Recording(StackNumbers::default(), excerpt)
             }
             Format::Csv => {
                 csv::write_header(&mut out)?;
                 Encoder::Csv
             }
             Format::Html => Encoder::Html(Box::new(html::Page::new(run))),
-            Format::Trace => Encoder::Trace(trace::Trace::default()),
+            Format::Trace => Encoder::Trace(Box::default()),
+            Format::Folded => Encoder::Folded(folded::Folded::default()),
         };
         Ok(Self {
             out,
@@ -94,34 +104,51 @@ impl<W: Write> Writer<W> {
         let mut verdict = || self.judge.judge_after(self.warmup, frame);
         self.buffer.clear();
         match &mut self.encoder {
-            Encoder::Recording => {
-                return write_line(&FrameLine::new(frame), &mut self.buffer, &mut self.out);
+            Encoder::Recording(numbers, excerpt) => {
+                let mut write = |frame: &FrameRecord| {
+                    write_line(
+                        &FrameLine::new(frame, numbers),
+                        &mut self.buffer,
+                        &mut self.out,
+                    )
+                };
+                let Some(excerpt) = excerpt else {
+                    return write(frame);
+                };
+                let is_late = verdict().is_some_and(|verdict| verdict.blame.is_some());
+                return excerpt.add(frame, is_late).iter().try_for_each(write);
             }
             Encoder::Csv => {
                 if let Some(verdict) = verdict() {
-                    csv::write_row(frame, &verdict, &mut self.buffer)?;
+                    csv::write_row(&as_judged(frame), &verdict, &mut self.buffer)?;
                 }
             }
-            Encoder::Html(page) => page.add(frame),
+            Encoder::Html(page) => page.add(&as_judged(frame)),
             Encoder::Trace(trace) => {
                 if let Some(verdict) = verdict() {
-                    trace.add(frame, &verdict, &mut self.buffer);
+                    trace.add(&as_judged(frame), &verdict, &mut self.buffer);
                 }
             }
+            Encoder::Folded(folded) => folded.add(frame, verdict().as_ref(), &mut self.buffer)?,
         }
         self.out.write_all(&self.buffer)
     }
 
     /// Ends the file, flushes it, and hands the output back.
     pub fn finish(mut self) -> io::Result<W> {
-        match &self.encoder {
-            Encoder::Recording => {
+        match &mut self.encoder {
+            Encoder::Recording(..) => {
                 let footer = Footer {
                     end_of_recording: true,
                 };
                 write_line(&footer, &mut self.buffer, &mut self.out)?;
             }
             Encoder::Html(page) => self.out.write_all(page.to_string().as_bytes())?,
+            Encoder::Folded(folded) => {
+                self.buffer.clear();
+                folded.write(&mut self.buffer)?;
+                self.out.write_all(&self.buffer)?;
+            }
             Encoder::Csv | Encoder::Trace(_) => {}
         }
         self.out.flush()?;

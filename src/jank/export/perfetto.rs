@@ -17,6 +17,12 @@ pub(super) struct Packet {
     pub(super) sequence: u32,
     #[prost(message, optional, tag = "11")]
     pub(super) event: Option<Event>,
+    #[prost(message, optional, tag = "12")]
+    pub(super) interned: Option<Interned>,
+    #[prost(uint32, optional, tag = "13")]
+    pub(super) flags: Option<u32>,
+    #[prost(message, optional, tag = "66")]
+    pub(super) sample: Option<PerfSample>,
     #[prost(message, optional, tag = "60")]
     pub(super) track: Option<Track>,
     #[prost(message, optional, tag = "76")]
@@ -27,7 +33,7 @@ impl Packet {
     pub(super) fn append_to(self, out: &mut Vec<u8>) {
         // Perfetto discards track events that have no sequence.
         let packet = Some(Self {
-            sequence: 1,
+            sequence: self.sequence.max(1),
             ..self
         });
         Trace { packet }.encode_raw(out);
@@ -189,3 +195,77 @@ pub(super) mod jank {
 }
 
 pub(super) const PREDICTION_VALID: i32 = 1;
+
+/// Values of [`Packet::flags`].
+pub(super) mod flags {
+    pub const FORGETS_INTERNED: u32 = 1;
+    pub const NEEDS_INTERNED: u32 = 2;
+}
+
+#[derive(Clone, PartialEq, Message)]
+pub(super) struct PerfSample {
+    #[prost(uint32, optional, tag = "1")]
+    pub(super) cpu: Option<u32>,
+    #[prost(uint32, tag = "2")]
+    pub(super) pid: u32,
+    #[prost(uint32, tag = "3")]
+    pub(super) tid: u32,
+    #[prost(uint64, tag = "4")]
+    pub(super) callstack: u64,
+}
+
+/// What later packets of a sequence know by number. The numbers count from 1.
+#[derive(Clone, PartialEq, Message)]
+pub(super) struct Interned {
+    #[prost(message, repeated, tag = "5")]
+    pub(super) functions: Vec<InternedString>,
+    #[prost(message, repeated, tag = "6")]
+    pub(super) frames: Vec<StackFrame>,
+    #[prost(message, repeated, tag = "7")]
+    pub(super) callstacks: Vec<Callstack>,
+    #[prost(message, repeated, tag = "16")]
+    pub(super) build_ids: Vec<InternedString>,
+    #[prost(message, repeated, tag = "17")]
+    pub(super) mapping_paths: Vec<InternedString>,
+    #[prost(message, repeated, tag = "19")]
+    pub(super) mappings: Vec<Mapping>,
+}
+
+#[derive(Clone, PartialEq, Message)]
+pub(super) struct InternedString {
+    #[prost(uint64, tag = "1")]
+    pub(super) id: u64,
+    #[prost(string, tag = "2")]
+    pub(super) text: String,
+}
+
+#[derive(Clone, PartialEq, Message)]
+pub(super) struct StackFrame {
+    #[prost(uint64, tag = "1")]
+    pub(super) id: u64,
+    #[prost(uint64, tag = "2")]
+    pub(super) function: u64,
+    #[prost(uint64, tag = "3")]
+    pub(super) mapping: u64,
+    #[prost(uint64, tag = "4")]
+    pub(super) address: u64,
+}
+
+#[derive(Clone, PartialEq, Message)]
+pub(super) struct Callstack {
+    #[prost(uint64, tag = "1")]
+    pub(super) id: u64,
+    /// The outermost first.
+    #[prost(uint64, repeated, packed = "false", tag = "2")]
+    pub(super) frames: Vec<u64>,
+}
+
+#[derive(Clone, PartialEq, Message)]
+pub(super) struct Mapping {
+    #[prost(uint64, tag = "1")]
+    pub(super) id: u64,
+    #[prost(uint64, tag = "2")]
+    pub(super) build_id: u64,
+    #[prost(uint64, tag = "7")]
+    pub(super) path: u64,
+}

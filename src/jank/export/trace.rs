@@ -12,6 +12,7 @@ use super::perfetto::{
     Annotation, Counter, DisplayFrame, Event, FrameEnd, PREDICTION_VALID, Packet, Process,
     SurfaceFrame, Thread, TimelineEvent, Track, event, jank, present,
 };
+use super::samples::Samples;
 use crate::jank::judge::MAX_SOURCES;
 use crate::jank::text::millis;
 use crate::jank::{Cause, Outcome, Verdict};
@@ -31,6 +32,7 @@ pub(super) struct Trace {
     compositor: Option<Tracks>,
     /// The token of the composition that latched at each time.
     compositions: BTreeMap<Timestamp, u64>,
+    samples: Samples,
 }
 
 /// The tracks of one made-up process.
@@ -75,6 +77,7 @@ impl Trace {
         let token = out.id();
         source.add_marks(frame, token, out);
         source.add_slices(slices(frame, verdict, token), out);
+        self.samples.add(frame, source.pid, out.bytes);
 
         let mut display_token = token;
         if let Some(latched) = frame.latched {
@@ -370,8 +373,13 @@ fn slices(frame: &FrameRecord, verdict: &Verdict, token: u64) -> Vec<(Range<Time
     whole.flow = Some(token);
     whole.annotations = vec![
         number("frame", verdict.frame as f64),
+        number("number", verdict.number as f64),
         text("verdict", verdict),
     ];
+    let code = verdict.blame.as_ref().and_then(|blame| blame.code.as_ref());
+    whole
+        .annotations
+        .extend(code.map(|code| text("stack", &code.stack)));
     let mut slices = vec![(frame.woke..frame.ended, whole)];
     for work in &frame.work {
         let mut slice = named(format!("{} {}", work.kind, work.site));
@@ -386,6 +394,13 @@ fn slices(frame: &FrameRecord, verdict: &Verdict, token: u64) -> Vec<(Range<Time
     for span in &frame.spans {
         let mut slice = named(span.site.label().unwrap_or("span"));
         slice.annotations = vec![text("site", &span.site)];
+        if span.calls > 1 {
+            let totals = [
+                number("calls", span.calls.into()),
+                number("total_ms", millis(span.held)),
+            ];
+            slice.annotations.extend(totals);
+        }
         slices.push((span.start..span.end, slice));
     }
     slices

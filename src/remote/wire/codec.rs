@@ -47,15 +47,16 @@ macro_rules! converted {
     )*};
 }
 
+/// The fields after `but not` do not cross a link here, and arrive empty.
 macro_rules! structs {
-    ($($type:ident { $($field:ident),* $(,)? })*) => {$(
+    ($($type:ident { $($field:ident),* $(,)? $(; but not $($local:ident),*)? })*) => {$(
         impl Wire for $type {
             fn put(&self, parcel: &mut Parcel) {
                 $(self.$field.put(parcel);)*
             }
 
             fn take(parcel: &mut Reader<'_>) -> Result<Self, Fault> {
-                Ok(Self { $($field: Wire::take(parcel)?),* })
+                Ok(Self { $($field: Wire::take(parcel)?,)* $($($local: Default::default(),)*)? })
             }
         }
     )*};

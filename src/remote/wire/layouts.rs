@@ -30,18 +30,35 @@ impl Wire for Site {
     }
 }
 
+impl Wire for SpanRecord {
+    fn put(&self, parcel: &mut Parcel) {
+        let end = if self.calls > 1 {
+            self.start + self.held
+        } else {
+            self.end
+        };
+        self.site.put(parcel);
+        (self.start, end).put(parcel);
+    }
+
+    fn take(parcel: &mut Reader<'_>) -> Result<Self, Fault> {
+        let (site, (start, end)) = Wire::take(parcel)?;
+        Ok(Self::new(site, start, end))
+    }
+}
+
 // From an app.
 structs! {
     Point { x, y }
     Size { width, height }
     Color { r, g, b, a }
     Work { kind, site, start, end, calls, held, blocked, preempted }
-    SpanRecord { site, start, end }
     FrameRecord {
         source, number, period, divisor, requested, due, deadline, expected_present,
         desired_present, woke, phases, queued, ended, gpu_done, latched, composed, presented,
         present_measured, dropped, input, queue_depth, buffer_wait, wake_preempted,
-        compositor_preempted, work, spans,
+        compositor_preempted, work, spans;
+        but not samples, notes
     }
 }
 
@@ -64,7 +81,7 @@ enums! {
     }
     Control {
         0 InputHandled(serial), 1 Running(callback), 2 Title(title), 3 Fullscreen(on),
-        4 Pacing(pacing), 5 DamageFlash(on), 6 Close,
+        4 Pacing(pacing), 5 DamageFlash(on), 6 Close, 7 RunningAt(callback, stack),
     }
     Pacing { 0 Adaptive, 1 LowLatency, 2 Fixed }
     CallbackKind {

@@ -1,9 +1,11 @@
 //! The wire format, which `docs/processes.md` describes. Any change to it needs a new [`VERSION`].
 
 mod codec;
+mod details;
 mod layouts;
 
 pub(super) use codec::Wire;
+pub(super) use details::Details;
 
 use self::codec::{enums, structs};
 use crate::binder::{Fault, Parcel, Reader, Terms};
@@ -11,15 +13,18 @@ use crate::compositor::{Change, Control, DisplayState, LayerKey, Stream, Timing}
 use crate::geometry::Size;
 use crate::record::FrameRecord;
 
-pub(super) const VERSION: u32 = 1;
+pub(super) const VERSION: u32 = 2;
+/// A server greets with this version, which every app knows, and then speaks the app's.
+pub(super) const FIRST_VERSION: u32 = 1;
 /// The most items in one message from an app, which bounds the work that one packet causes.
 pub(super) const MAX_ITEMS: usize = 256;
 /// The most bytes in an app's name.
 pub(super) const MAX_NAME: usize = 256;
 
-pub(super) fn terms(queued_bytes: usize) -> Terms {
+pub(super) fn terms(version: u32, queued_bytes: usize) -> Terms {
     Terms {
-        version: VERSION,
+        version,
+        accepts: (FIRST_VERSION, VERSION),
         queued_bytes,
         batch: MAX_ITEMS,
     }
@@ -47,6 +52,18 @@ pub(super) enum Item {
     /// The app has freed this buffer.
     Forget(u64),
     Record(FrameRecord),
+    /// The rest of the record that comes next.
+    Details(Details),
+}
+
+impl Item {
+    /// The first version that has it.
+    pub(super) fn version(&self) -> u32 {
+        match self {
+            Self::Details(_) | Self::Control(Control::RunningAt(..)) => 2,
+            _ => FIRST_VERSION,
+        }
+    }
 }
 
 /// Writes an [`Item::Record`], without the copy that making one would need.
@@ -68,5 +85,6 @@ enums! {
         4 Show(stream, layer, buffer),
         5 Forget(buffer),
         6 Record(record),
+        7 Details(details),
     }
 }

@@ -27,26 +27,36 @@ impl ThreadUsage {
 
 /// Measures the time that this thread runs or is blocked, leaving out waits for a CPU.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Meter {
+pub(super) struct Stopwatch {
     usage: ThreadUsage,
     wall: u64,
+    samples: u32,
 }
 
-impl Meter {
+impl Stopwatch {
     pub(super) fn start() -> Self {
         // Wall time first: a preemption between the two must not look like blocking.
         let wall = clock::monotonic();
         let usage = ThreadUsage::read();
-        Self { usage, wall }
+        let samples = clock::thread_samples();
+        Self {
+            usage,
+            wall,
+            samples,
+        }
     }
 
-    /// The time spent running, and the time spent blocked, since the last lap.
-    pub(super) fn lap(&mut self) -> (Duration, Duration) {
+    /// The time spent running, and the time spent blocked, since the last lap. Each sample of the
+    /// thread's stack took `sample_cost`, which is left out.
+    pub(super) fn lap(&mut self, sample_cost: Duration) -> (Duration, Duration) {
         let before = *self;
         self.wall = clock::monotonic();
         self.usage.cpu = clock::thread_cpu();
         let running = self.usage.cpu.saturating_sub(before.usage.cpu);
         let off_cpu = Duration::from_nanos(self.wall - before.wall).saturating_sub(running);
+        self.samples = clock::thread_samples();
+        let sampling = sample_cost.saturating_mul(self.samples.wrapping_sub(before.samples));
+        let running = running.saturating_sub(sampling);
         if off_cpu < NOISE {
             return (running, Duration::ZERO);
         }

@@ -3,6 +3,8 @@
 //! Old files must always open. A field with a default may be added within a version, since
 //! readers skip what they do not know; any other change needs a new version.
 
+mod stacks;
+
 use std::borrow::Cow;
 use std::collections::HashMap;
 use std::io::{self, Write};
@@ -11,8 +13,11 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use self::stacks::{LocationEntry, SampleEntry, StackEntry};
 use super::{ClockKind, Run};
-use crate::record::{CallbackKind, FrameRecord, Site, SpanRecord, Work};
+use crate::record::{
+    CallbackKind, FrameRecord, NumberedStacks, Site, SpanRecord, StackNumbers, Work,
+};
 use crate::time::Timestamp;
 
 pub(super) const FORMAT: &str = "frameloop-recording";
@@ -33,6 +38,8 @@ pub(super) struct Header {
     slowdown: Option<f64>,
     #[serde(default)]
     warmup: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    around_late: Option<u32>,
 }
 
 impl Header {
@@ -44,6 +51,7 @@ impl Header {
             clock: Some(run.clock.name().into()),
             slowdown: Some(run.slowdown),
             warmup: run.warmup,
+            around_late: run.around_late,
         }
     }
 
@@ -57,6 +65,7 @@ impl Header {
             title: self.title,
             slowdown: self.slowdown.unwrap_or(1.0),
             warmup: self.warmup,
+            around_late: self.around_late,
         })
     }
 }
@@ -116,6 +125,14 @@ pub(super) struct FrameLine<'a> {
     work: Vec<WorkEntry<'a>>,
     #[serde(borrow, default, skip_serializing_if = "Vec::is_empty")]
     spans: Vec<SpanEntry<'a>>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    locations: Vec<LocationEntry>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    stacks: Vec<StackEntry>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    samples: Vec<SampleEntry<'a>>,
+    #[serde(default, skip_serializing_if = "<[_]>::is_empty")]
+    notes: Cow<'a, [String]>,
 }
 
 #[derive(Deserialize, Serialize)]
@@ -144,6 +161,10 @@ struct SpanEntry<'a> {
     site: SiteEntry<'a>,
     start: u64,
     end: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    calls: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    held: Option<u64>,
 }
 
 #[derive(Deserialize, Serialize)]
@@ -175,7 +196,7 @@ impl<'a> SiteEntry<'a> {
 }
 
 impl<'a> FrameLine<'a> {
-    pub(super) fn new(frame: &'a FrameRecord) -> Self {
+    pub(super) fn new(frame: &'a FrameRecord, numbers: &mut StackNumbers) -> Self {
         let known = |time: Option<Timestamp>| time.map(Timestamp::as_nanos);
         let work = frame.work.iter().map(|work| WorkEntry {
             kind: work.kind.name().into(),
@@ -191,7 +212,13 @@ impl<'a> FrameLine<'a> {
             site: SiteEntry::new(&span.site),
             start: span.start.as_nanos(),
             end: span.end.as_nanos(),
+            calls: (span.calls != 1).then_some(span.calls),
+            held: (span.calls > 1).then(|| nanos(span.held)),
         });
+        let (numbers, new) = numbers.number(frame.samples.iter().map(|sample| &sample.stack));
+        let samples = frame.samples.iter().zip(numbers);
+        let samples = samples.filter_map(|(sample, stack)| Some(SampleEntry::new(sample, stack?)));
+        let (locations, stacks) = stacks::entries(new);
         Self {
             source: Cow::Borrowed(&frame.source),
             number: frame.number,
@@ -219,6 +246,10 @@ impl<'a> FrameLine<'a> {
             compositor_preempted: nanos(frame.compositor_preempted),
             work: work.collect(),
             spans: spans.collect(),
+            locations,
+            stacks,
+            samples: samples.collect(),
+            notes: Cow::Borrowed(&frame.notes),
         }
     }
 
@@ -242,8 +273,23 @@ impl<'a> FrameLine<'a> {
             })
         });
         let work = work.collect::<Result<_, String>>()?;
-        let span = |s: SpanEntry| SpanRecord::new(names.site(&s.site), time(s.start), time(s.end));
-        let spans = self.spans.into_iter().map(span).collect();
+        let spans = self.spans.into_iter().map(|entry| {
+            let span = SpanRecord::new(names.site(&entry.site), time(entry.start), time(entry.end));
+            SpanRecord {
+                calls: entry.calls.unwrap_or(1),
+                held: entry.held.map_or(span.held, duration),
+                ..span
+            }
+        });
+        let spans = spans.collect();
+        names
+            .stacks
+            .define(stacks::definitions(self.locations, self.stacks));
+        let samples = self
+            .samples
+            .into_iter()
+            .filter_map(|it| it.into_sample(&names.stacks));
+        let samples = samples.collect();
         Ok(FrameRecord {
             source: names.source(&self.source),
             number: self.number,
@@ -271,6 +317,8 @@ impl<'a> FrameLine<'a> {
             compositor_preempted: duration(self.compositor_preempted),
             work,
             spans,
+            samples,
+            notes: self.notes.into_owned(),
         })
     }
 }
@@ -281,6 +329,7 @@ pub(super) struct Names {
     last_source: Arc<str>,
     /// The latest site seen at each line number.
     sites: HashMap<u32, Site>,
+    stacks: NumberedStacks,
 }
 
 impl Names {

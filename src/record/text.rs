@@ -1,0 +1,20 @@
+//! Users' text, made safe to print.
+
+use std::fmt::{self, Display, Write};
+
+/// Text with the characters that would steer a terminal, or reorder a line, spelled out.
+pub(crate) struct Plain<T>(pub(crate) T);
+
+impl<T: Display> Display for Plain<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut plain = String::new();
+        for c in self.0.to_string().chars() {
+            if c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}') {
+                write!(plain, "{}", c.escape_default())?;
+            } else {
+                plain.push(c);
+            }
+        }
+        f.pad(&plain)
+    }
+}

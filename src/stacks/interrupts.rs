@@ -1,0 +1,90 @@
+//! The timers that interrupt a running thread for its samples.
+
+use std::io;
+use std::time::Duration;
+
+use super::proc::Status;
+use crate::sys::capture::{CaptureSignal, Captures};
+use crate::sys::clock;
+use crate::sys::cpu_timer::{PreciseTimer, TickTimer};
+
+/// A sample costs up to about 15 µs, so no period is shorter than this.
+const SHORTEST: Duration = Duration::from_micros(200);
+
+/// One thread's timers. The precise one is used where the system allows it. The other always is,
+/// since only it sees time in the kernel.
+#[derive(Debug)]
+pub(super) struct Interrupts {
+    signal: CaptureSignal,
+    period: Duration,
+    precise: Option<PreciseTimer>,
+    _tick: TickTimer,
+}
+
+/// A signal that the thread does not block, and that the program does not use.
+pub(super) fn free_signal(tid: i32) -> io::Result<CaptureSignal> {
+    let blocked = Status::read(tid).map_or(0, |status| status.blocked_signals);
+    let why = "the program handles or blocks each of SIGURG, SIGVTALRM and SIGPWR";
+    CaptureSignal::install(blocked).ok_or_else(|| io::Error::other(why))
+}
+
+impl Interrupts {
+    pub(super) fn start(tid: i32, period: Duration) -> io::Result<Self> {
+        let (signal, period) = (free_signal(tid)?, period.max(SHORTEST));
+        Ok(Self {
+            signal,
+            period,
+            _tick: TickTimer::start(tid, signal, SHORTEST)?,
+            precise: PreciseTimer::start(tid, signal, period).ok(),
+        })
+    }
+
+    pub(super) fn set_period(&mut self, period: Duration) {
+        let period = period.max(SHORTEST);
+        if std::mem::replace(&mut self.period, period) != period
+            && let Some(precise) = &self.precise
+        {
+            precise.set_period(period);
+        }
+    }
+
+    /// Whether the program has since put a handler of its own in place of ours.
+    pub(super) fn is_displaced(&self) -> bool {
+        !self.signal.is_installed()
+    }
+
+    /// Whether the thread has since blocked the signal.
+    pub(super) fn is_blocked(&self, tid: i32) -> bool {
+        Status::read(tid).is_some_and(|status| self.signal.is_in(status.blocked_signals))
+    }
+}
+
+/// Measures what one sample costs the calling thread, whose `captures` these are. Most of that is
+/// the kernel's, so it shows only as a gap between two readings of the clock.
+pub(super) fn measure_sample_cost(tid: i32, captures: &mut Captures) -> Duration {
+    const SAMPLES: usize = 5;
+    const PATIENCE: Duration = Duration::from_millis(60);
+    let Ok(interrupts) = Interrupts::start(tid, SHORTEST) else {
+        return Duration::ZERO;
+    };
+    let (mut gaps, give_up) = (Vec::new(), clock::thread_cpu() + PATIENCE);
+    while gaps.len() < SAMPLES && clock::thread_cpu() < give_up {
+        // A sample that is counted between the two readings of the time has a whole gap.
+        let mut earlier = (clock::monotonic(), clock::thread_samples());
+        for _ in 0..10_000 {
+            let (time, samples) = (clock::monotonic(), clock::thread_samples());
+            if samples != earlier.1 {
+                gaps.push(Duration::from_nanos(clock::monotonic() - earlier.0));
+                break;
+            }
+            earlier = (time, samples);
+        }
+        captures.drain(|_, _| {});
+    }
+    drop(interrupts);
+    captures.drain(|_, _| {});
+    gaps.sort();
+    // The lower ones are those that nothing else disturbed.
+    gaps.get(gaps.len() / 3)
+        .map_or(Duration::ZERO, |&gap| gap.min(SHORTEST / 4))
+}
