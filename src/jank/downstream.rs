@@ -52,7 +52,12 @@ pub(super) fn blame(
     let is_busy =
         of_app.fold(preempted.max(frame.wake_preempted), Duration::max) > frame.period / 8;
     let was_quick = composing.max(earlier) <= budget.min(frame.period / 2);
-    if composed <= vsync && took <= budget {
+    // Where the plan allows for a display's latency, whole periods of it are not the compositor's.
+    let latency = frame
+        .period
+        .saturating_mul(budget.div_duration_f64(frame.period) as u32);
+    let had_time = took <= budget && took <= budget.saturating_sub(latency).saturating_add(earlier);
+    if composed <= vsync && had_time {
         Blame::new(Cause::Display, presented - composed)
     } else if own < took && (own <= budget || own < took.min(frame.period) / 2) {
         Blame::new(Cause::Preempted, preempted)

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::blame::Suspects;
+use super::drops::Drops;
 use super::{Blame, Cause, Outcome, Verdict, downstream};
 use crate::record::FrameRecord;
 use crate::time::Timestamp;
@@ -78,6 +79,11 @@ struct History {
     stall_ended: Timestamp,
     /// How many vsyncs behind their desired times its frames are already known to run.
     arrears: u32,
+    /// How many vsyncs the display has been adding to every frame.
+    display_latency: u32,
+    /// When the last frame that was late for want of a CPU was shown, and how long it had none.
+    preempted: Option<(Timestamp, Duration)>,
+    drops: Drops,
     suspects: Suspects,
 }
 
@@ -118,7 +124,7 @@ impl History {
             .is_some_and(|last| frame.number - last.number > 1)
         {
             // The frames between were shown, and are not in the record.
-            self.last_shown = None;
+            (self.last_shown, self.drops) = (None, Drops::default());
         }
         let presented = frame.presented.unwrap_or_else(|| {
             frame.expected_present + frame.period.saturating_mul(vsyncs_overrun(frame))
@@ -148,6 +154,11 @@ impl History {
             };
             self.sentence(frame, &lateness, &mut verdict);
         }
+        self.judge_drops(frame, &mut verdict);
+        self.display_latency = match &verdict.blame {
+            Some(blame) if blame.cause == Cause::Display => behind,
+            _ => self.display_latency.min(behind),
+        };
         // A film's cadence moves a frame by up to a vsync, so the arrears fall one behind.
         self.arrears = if behind == 0 {
             0
@@ -166,6 +177,19 @@ impl History {
             },
         });
         verdict
+    }
+
+    fn judge_drops(&mut self, frame: &FrameRecord, verdict: &mut Verdict) {
+        let is_film = frame.desired_present.is_some() && !frame.period.is_zero();
+        if !is_film || verdict.outcome != Outcome::OnTime {
+            self.drops = Drops::default();
+        } else if frame.dropped {
+            self.drops.dropped(verdict.presented);
+        } else if let Some((missed, stayed)) = self.drops.shown(verdict.presented, frame.period) {
+            (verdict.outcome, verdict.missed_vsyncs) = (Outcome::Late, missed);
+            verdict.lost = frame.period.saturating_mul(missed);
+            verdict.blame = Some(Blame::new(Cause::Timestamps, stayed));
+        }
     }
 
     fn lateness(&self, frame: &FrameRecord, presented: Timestamp) -> Lateness {
@@ -233,15 +257,31 @@ impl History {
         if verdict.missed_vsyncs > 0 {
             verdict.outcome = Outcome::Late;
             verdict.lost = frame.period.saturating_mul(verdict.missed_vsyncs);
-            verdict.blame = Some(blame);
+            verdict.blame = Some(self.root_cause(frame, verdict.presented, blame));
             self.stall_ended = verdict.presented;
-        } else if in_wake {
+        } else if in_wake || total <= self.display_latency {
             verdict.outcome = Outcome::Delayed;
         } else {
             verdict.outcome = Outcome::Late;
             verdict.lost = frame.period.saturating_mul(total);
             verdict.blame = Some(Blame::new(Cause::Stuffing, verdict.lost));
         }
+    }
+
+    /// A compositor that had no CPU keeps the buffers, so the app finds none free a little later.
+    fn root_cause(&mut self, frame: &FrameRecord, presented: Timestamp, blame: Blame) -> Blame {
+        let two_periods = frame.period.saturating_mul(2);
+        let follows = |(shown, lasted): (Timestamp, Duration)| {
+            frame.due < shown + two_periods && blame.duration <= lasted.saturating_add(two_periods)
+        };
+        match blame.cause {
+            Cause::Buffer if self.preempted.is_some_and(follows) => {
+                return Blame::new(Cause::Preempted, blame.duration);
+            }
+            Cause::Preempted => self.preempted = Some((presented, blame.duration)),
+            _ => self.preempted = None,
+        }
+        blame
     }
 
     fn interval(&mut self, frame: &FrameRecord, presented: Timestamp) -> Option<Duration> {

@@ -36,6 +36,7 @@ mod code;
 mod compare;
 mod distribution;
 mod downstream;
+mod drops;
 mod export;
 mod json;
 mod judge;

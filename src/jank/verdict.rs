@@ -41,8 +41,8 @@ pub enum Cause {
     Preempted,
     /// The record does not account for the time.
     Unknown,
-    /// Its desired time was so close to the next frame's that it was dropped, and the picture
-    /// before it stayed on screen for another vsync.
+    /// Two frames had desired times so close that one was dropped, and for want of it the picture
+    /// before this frame stayed on screen for another vsync.
     Timestamps,
 }
 
@@ -205,7 +205,7 @@ impl fmt::Display for Blame {
             },
             Cause::Timestamps => write!(
                 f,
-                "it was dropped for its time, which left one picture on screen for {time}"
+                "uneven timestamps dropped a frame, and left one picture on screen for {time}"
             ),
         }
     }
@@ -220,7 +220,8 @@ pub enum Outcome {
     /// It did not: it is janky, and has a [`Blame`].
     Late,
     /// It was under way during an earlier frame's stall and followed that frame as soon as it
-    /// could. The stall is counted once, against the earlier frame.
+    /// could, or it kept the latency that the display had added to an earlier one. That is counted
+    /// once, against the earlier frame.
     Delayed,
 }
 

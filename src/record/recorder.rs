@@ -331,6 +331,13 @@ impl Open {
                 None => composition.expected_present,
             };
             record.deadline = record.expected_present - lead;
+        } else if record.period.abs_diff(composition.period) > record.period / 50
+            && record.finished() <= record.deadline
+            && composition.due - record.deadline <= composition.period.max(record.period)
+        {
+            // The rate changed, so the vsync that the frame was planned for never came.
+            record.expected_present = composition.expected_present;
+            record.deadline = record.deadline.max(composition.due);
         }
     }
 }

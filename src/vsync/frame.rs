@@ -42,6 +42,12 @@ impl Frame {
     pub fn skipped(&self) -> u32 {
         self.skipped
     }
+
+    /// The same frame, on a display that shows it `periods` later, and not before `previous`.
+    pub(super) fn shown_later(self, periods: u32, previous: Timestamp) -> Self {
+        let present = (self.present + self.period * periods).max(just_after(previous));
+        Self { present, ..self }
+    }
 }
 
 /// A wake-up that is planned for one vsync.

@@ -7,8 +7,11 @@ use crate::time::Timestamp;
 
 /// The margin grows when this many of the last 16 punctual compositions were shown late.
 const LATE_LIMIT: u32 = 3;
-/// It grows and shrinks in steps of a period divided by this, and up to one period.
+/// Past one period, it grows only when this many in a row were: the display has a latency.
+const LATE_RUN: u32 = 6;
+/// It grows and shrinks in steps of a period divided by this, and up to this many periods.
 const STEPS: u32 = 8;
+const MOST_PERIODS: u32 = 3;
 /// It shrinks after this many compositions in a row were shown on time.
 const PATIENCE: u32 = 1200;
 
@@ -18,6 +21,8 @@ pub(super) struct DisplayMargin {
     steps: u32,
     /// One bit for each recent composition: whether it was shown late.
     late: u16,
+    /// The same, for those that were shown early.
+    early: u16,
     on_time: u32,
 }
 
@@ -29,7 +34,7 @@ impl DisplayMargin {
     pub(super) fn get(&self, period: Duration) -> Duration {
         self.least
             .saturating_add(period * self.steps / STEPS)
-            .min(period)
+            .min(period * MOST_PERIODS)
     }
 
     /// The composition for `tick` was handed over at `finished`, and shown at `presented`.
@@ -39,9 +44,18 @@ impl DisplayMargin {
         }
         let late = presented > tick.present + tick.period / 2;
         self.late = self.late << 1 | u16::from(late);
+        let early = presented + tick.period / 2 < tick.present;
+        self.early = self.early << 1 | u16::from(early);
         self.on_time = if late { 0 } else { self.on_time + 1 };
-        if self.late.count_ones() >= LATE_LIMIT {
-            (self.steps, self.late) = (STEPS.min(self.steps + 1), 0);
+        let is_latency = self.get(tick.period) >= tick.period;
+        let grows = match is_latency {
+            true => self.late.trailing_ones() >= LATE_RUN,
+            false => self.late.count_ones() >= LATE_LIMIT,
+        };
+        if grows {
+            (self.steps, self.late) = ((STEPS * MOST_PERIODS).min(self.steps + 1), 0);
+        } else if self.early.count_ones() >= LATE_LIMIT {
+            (self.steps, self.early, self.on_time) = (self.steps.saturating_sub(1), 0, 0);
         } else if self.on_time == PATIENCE {
             (self.steps, self.on_time) = (self.steps.saturating_sub(1), 0);
         }

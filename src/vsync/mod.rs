@@ -9,6 +9,7 @@
 
 mod budget;
 mod frame;
+mod latency;
 mod lead;
 #[cfg(feature = "graphics")]
 mod margin;

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::latency::Latency;
 #[cfg(feature = "stacks")]
 use super::pacer_stacks::PacerStacks;
 use super::{Budget, Cadence, Frame, Pacing, SoloTimeline, Tick, VsyncSource};
@@ -54,6 +55,10 @@ pub struct Pacer {
     next_number: u64,
     /// Whether present times are being reported.
     feedback: bool,
+    /// The timeline and the waiting records leave this out. It is added as each is given out.
+    latency: Latency,
+    /// The present time that the last frame was given.
+    last_present: Timestamp,
     budget: Budget,
     /// The numbers of the recent frames that the loop began at a time of its own.
     unpaced: VecDeque<u64>,
@@ -74,6 +79,8 @@ impl Pacer {
             ended: VecDeque::new(),
             next_number: 0,
             feedback: false,
+            latency: Latency::default(),
+            last_present: Timestamp::ZERO,
             budget: Budget::default(),
             unpaced: VecDeque::new(),
             #[cfg(feature = "stacks")]
@@ -174,6 +181,8 @@ impl Pacer {
         }
         self.next_number += 1;
         self.current = Some((frame, Site::caller(), record));
+        let frame = frame.shown_later(self.latency.planned(), self.last_present);
+        self.last_present = frame.present_time();
         frame
     }
 
@@ -223,18 +232,26 @@ impl Pacer {
     /// Frame `number` reached the screen at `time`, which also tunes the period and the phase.
     ///
     /// Until this is first called, present times are modelled. From then on each record waits for
-    /// its call, and a frame that is passed over counts as dropped.
+    /// its call, and a frame that is passed over counts as dropped. Where a GPU or the window system
+    /// steadily adds up to four periods, the present times of frames and records allow for that.
     pub fn presented(&mut self, number: u64, time: impl Into<Timestamp>) {
         let time = time.into();
         self.feedback = true;
         self.timeline.sample(time, VsyncSource::Fed);
         for record in &mut self.ended {
             if record.number == number || record.number < number && record.presented.is_none() {
+                let is_first_report = !std::mem::replace(&mut record.present_measured, true);
                 record.dropped = record.number < number;
                 record.presented = Some(time);
-                record.present_measured = true;
                 if self.unpaced.binary_search(&record.number).is_ok() {
                     Budget::shown(record, time);
+                } else if is_first_report {
+                    if !record.dropped && record.finished() <= record.deadline {
+                        let behind =
+                            (time - record.expected_present).div_duration_f64(record.period);
+                        self.latency.add(behind.round() as u32);
+                    }
+                    record.expected_present += record.period * self.latency.allowed();
                 }
             }
         }

@@ -79,7 +79,9 @@ impl Timeline {
         // frames from queueing up behind each other, each a period later than it need be.
         let mut slot = self.slot_after(now);
         if request.present > Timestamp::ZERO {
-            let claimed = request.present.min(now + interval + period * 4);
+            let claimed = request
+                .present
+                .min(now + interval + period * 4 + self.display_margin);
             let shown = claimed.max(self.slot_for(request.finished.min(now)).present);
             slot = self.slot_after(now.max(shown + interval - period / 2));
             // To leave out this vsync is a sure miss, so a frame that may still make it starts.
@@ -129,7 +131,14 @@ impl Timeline {
     fn compositor_lead(&self) -> Duration {
         let period = self.model.period();
         match (self.pacing, &self.compositor) {
-            (Pacing::Fixed, _) => period.saturating_sub(MILLISECOND).max(period / 2),
+            (Pacing::Fixed, compositor) => {
+                // This lead covers a margin of most of a period. Any more is a display's latency.
+                let margin = compositor
+                    .as_ref()
+                    .map(|_| self.display_margin + period / 4);
+                let latency = margin.unwrap_or_default().div_duration_f64(period) as u32;
+                period.saturating_sub(MILLISECOND).max(period / 2) + period * latency
+            }
             (_, Some(lead)) => {
                 // A display shows a frame early if it has it before the previous vsync, so the
                 // lead stays under a period unless a typical composition needs more.

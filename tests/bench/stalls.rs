@@ -4,9 +4,10 @@ use std::time::Duration;
 
 use frameloop::jank::{Cause, Report};
 use frameloop::record::span;
+use frameloop::surface::Canvas;
 use frameloop::time::Clock;
-use frameloop::view::App;
-use frameloop::vsync::Pacing;
+use frameloop::view::{App, View, ViewContext};
+use frameloop::vsync::{Frame, Pacing};
 
 use crate::{Spinner, ms, simulated};
 
@@ -181,4 +182,46 @@ fn a_thousand_short_messages_are_blamed_on_their_line_and_span() {
         blame.span.as_ref().and_then(|span| span.label()),
         Some("parse")
     );
+}
+
+#[test]
+fn work_just_over_a_period_is_blamed_for_its_own_length() {
+    let work = Duration::from_micros(17_500);
+    for (draw, compose) in [(work, Duration::ZERO), (Duration::ZERO, work)] {
+        let bench = simulated().frames(40).composition_work(compose);
+        let report = bench.run(move |app| app.show(Spinner(draw))).unwrap();
+        assert!(report.janky > 0);
+        for blame in report.late_frames.iter().flat_map(|it| &it.blame) {
+            assert!(blame.duration == work && blame.calls <= 1, "{blame}");
+        }
+    }
+}
+
+#[test]
+fn any_number_of_spans_add_up_by_site() {
+    struct Rows(u32);
+    impl View for Rows {
+        fn animate(&mut self, _: &Frame, cx: &mut ViewContext) {
+            self.0 += 1;
+            cx.invalidate();
+        }
+
+        fn draw(&mut self, _: &mut Canvas) {
+            for _ in 0..if self.0 == 40 { 1000 } else { 10 } {
+                let measure = span("measure");
+                Clock::current().work(Duration::from_micros(40));
+                drop(measure);
+                let _paint = span("paint");
+                Clock::current().work(Duration::from_micros(10));
+            }
+        }
+    }
+    let report = simulated().frames(20).run(|app| app.show(Rows(0))).unwrap();
+    let [late] = &report.late_frames[..] else {
+        panic!("{report}");
+    };
+    let blame = late.blame.as_ref().unwrap();
+    assert_eq!(blame.span.as_ref().unwrap().label(), Some("measure"));
+    assert_eq!(blame.span_duration, ms(40));
+    assert_eq!((late.frame, late.number), (9, 39));
 }

@@ -1,6 +1,6 @@
 //! Which frames are late, and what is blamed.
 
-use frameloop::jank::{Blame, Cause, Judge, Outcome};
+use frameloop::jank::{Blame, Cause, Judge, Outcome, Reader, Report};
 use frameloop::record::{CallbackKind, FrameRecord, Site, SpanRecord, Work};
 
 use crate::frames::{Animation, DRAW, at, ms, site, steady, verdicts};
@@ -293,4 +293,55 @@ fn an_unexplained_wait_for_the_very_first_vsync_is_not_jank() {
         Judge::new().judge(&frame).blame.unwrap().site,
         Some(site(7))
     );
+}
+
+fn recorded(text: &str) -> Report {
+    Reader::new(text.as_bytes()).unwrap().report().unwrap()
+}
+
+fn late_frames(report: &Report) -> Vec<(u64, Cause)> {
+    let late = report.late_frames.iter();
+    Vec::from_iter(late.map(|it| (it.number, it.blame.as_ref().unwrap().cause)))
+}
+
+#[test]
+fn a_loop_that_ran_ahead_of_its_plan_is_judged_by_its_work() {
+    let report = recorded(include_str!("data/observed-only.jsonl"));
+    assert_eq!(late_frames(&report), [(100, Cause::Traversal)]);
+    assert!(report.check(0.0).is_err());
+}
+
+#[test]
+fn a_frame_that_waited_for_a_cpu_on_its_way_to_the_compositor_was_preempted() {
+    let report = recorded(include_str!("data/busy-machine.jsonl"));
+    assert_eq!(late_frames(&report), [(105, Cause::Preempted)]);
+}
+
+#[test]
+fn a_latency_that_the_display_keeps_is_counted_once() {
+    let report = recorded(include_str!("data/steady-extra-period.jsonl"));
+    assert_eq!(late_frames(&report), [(100, Cause::Display)]);
+}
+
+#[test]
+fn no_free_buffer_just_after_a_preemption_is_the_preemptions_fault() {
+    let second_cause = |frames_between: usize, preempted| {
+        let mut animation = steady();
+        let work = animation.run(CallbackKind::Message, 7, 30.0);
+        work.preempted = ms(preempted);
+        animation.frames(1 + frames_between, 2.0).pause(2);
+        let frame = animation.frame(2.0);
+        for time in [
+            &mut frame.due,
+            &mut frame.deadline,
+            &mut frame.expected_present,
+        ] {
+            *time -= ms(20.0);
+        }
+        (frame.requested, frame.buffer_wait) = (Some(frame.due), ms(20.0));
+        late_frames(&animation.report())[1].1
+    };
+    assert_eq!(second_cause(1, 29.0), Cause::Preempted);
+    assert_eq!(second_cause(1, 0.0), Cause::Buffer);
+    assert_eq!(second_cause(10, 29.0), Cause::Buffer);
 }

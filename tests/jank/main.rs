@@ -4,8 +4,10 @@ mod blame;
 mod compare;
 mod exports;
 mod frames;
+mod loops;
 mod recordings;
 mod reports;
+mod spans;
 
 use std::error::Error;
 use std::fs::File;

@@ -138,3 +138,32 @@ fn a_bad_display_is_refused_with_its_value() {
     }
     assert!(Rig::new().compositor.resize((1, 16_385), 1.0).is_err());
 }
+
+#[cfg(feature = "jank")]
+#[test]
+fn a_change_of_rate_makes_no_frame_late_at_any_phase() {
+    use frameloop::jank::Judge;
+
+    for (from, to) in [
+        (120.0, 60.0),
+        (60.0, 120.0),
+        (144.0, 60.0),
+        (60.0, 144.0),
+        (60.0, 30.0),
+    ] {
+        for phase in 0..20 {
+            let rig = Rig::new();
+            rig.compositor.set_refresh(from).unwrap();
+            let (app, view) = rig.show("a", Rect::new(0, 0, 9, 9), RED);
+            view.animate(ms(1));
+            rig.advance(ms(500) + ms(1000) * phase / 1200);
+            rig.compositor.set_refresh(to).unwrap();
+            rig.advance(ms(300));
+            let (mut judge, records) = (Judge::new(), app.records.take());
+            let verdicts = records.iter().map(|record| judge.judge(record));
+            let late = verdicts.filter(|it| it.blame.is_some());
+            let late = Vec::from_iter(late.map(|it| it.to_string()));
+            assert_eq!(late, [""; 0], "{from} to {to} Hz, phase {phase}");
+        }
+    }
+}

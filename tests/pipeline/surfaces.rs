@@ -278,3 +278,70 @@ fn one_stall_of_a_film_is_one_late_frame() {
         .collect();
     assert_eq!(late, [(10, Cause::Traversal), (30, Cause::Traversal)]);
 }
+
+/// The report of two seconds of a film at 60 Hz, whose frames have these times in ms.
+#[cfg(feature = "jank")]
+fn film(frames: u32, time: impl Fn(u32) -> f64 + Send + 'static) -> frameloop::jank::Report {
+    use frameloop::jank::{Analysis, Run};
+
+    let rig = Rig::new();
+    rig.compositor.set_refresh(60.0).unwrap();
+    let app = rig.app("player");
+    let surface = app.call(|app| {
+        let queue = BufferQueue::new((10, 10)).buffers(8);
+        let (layer, surface) = app.add_surface(LayerOptions::new(), queue).unwrap();
+        layer.detach();
+        surface
+    });
+    let start = rig.simulation.clock().now() + ms(103);
+    let stamp = move |frame| Some(start + Duration::from_secs_f64(time(frame) / 1000.0));
+    let _producer = produce(surface, frames, stamp);
+    rig.advance(ms(3000));
+    let mut analysis = Analysis::new(Run::new("film"));
+    for record in app.records.take() {
+        analysis.add(&record);
+    }
+    let report = analysis.report();
+    assert_eq!(report.frames, u64::from(frames));
+    report
+}
+
+#[cfg(feature = "jank")]
+#[test]
+fn a_drop_that_leaves_a_picture_repeated_is_late() {
+    const FRAME: f64 = 1000.0 / 60.0;
+    for (every, moved_by, frame_ms) in [
+        (4, 3.0 - FRAME, FRAME),
+        (2, 3.0 - FRAME, FRAME),
+        (10, FRAME - 1.0, FRAME),
+        (6, 1.0 - 2.0 * FRAME, 2.0 * FRAME),
+    ] {
+        let moved = move |frame| {
+            if frame % every == every - 1 {
+                moved_by
+            } else {
+                0.0
+            }
+        };
+        let report = film(61, move |frame| f64::from(frame) * frame_ms + moved(frame));
+        let expected = u64::from(60 / every);
+        assert_eq!(report.dropped, expected);
+        // No picture comes before the first, so a drop there repeats none.
+        assert_eq!(report.janky, expected - u64::from(every == 2), "{report}");
+        assert_eq!(report.causes[0].cause, frameloop::jank::Cause::Timestamps);
+        assert!(report.check(0.0).is_err());
+    }
+}
+
+#[cfg(feature = "jank")]
+#[test]
+fn a_film_that_is_faster_than_the_display_is_not_late_even_if_it_pauses() {
+    for (fps, pause) in [(120.0, 0.0), (90.0, 0.0), (61.0, 0.0), (120.0, 150.0)] {
+        let paused = move |frame| if frame >= 60 { pause } else { 0.0 };
+        let report = film(120, move |frame| {
+            f64::from(frame) * 1000.0 / fps + paused(frame)
+        });
+        assert!(report.dropped > 0);
+        assert_eq!(report.janky, 0, "{fps} fps: {report}");
+    }
+}

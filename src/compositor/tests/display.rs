@@ -25,6 +25,8 @@ struct State {
     buffers: [Vec<u32>; 2],
     presents: Vec<(u64, Timestamp)>,
     cost: Duration,
+    /// If set, it reports each frame at the first vsync that is this long after it.
+    latency: Option<Duration>,
     broken: bool,
     requests: Vec<DisplayRequest>,
     records: Vec<FrameRecord>,
@@ -58,6 +60,18 @@ impl Display for Fake {
         painter.paint(back, age);
         state.buffers.swap(0, 1);
         state.presents.push((frame, Clock::current().now()));
+        if let (Some(latency), Some(feed)) = (state.latency, state.feed.clone()) {
+            let ready = (Clock::current().now() + latency).as_nanos();
+            let time = Timestamp::from_nanos(ready.next_multiple_of(10_000_000));
+            let report = move || {
+                feed.send(DisplayEvent::Presented {
+                    frame,
+                    time: Some(time),
+                })
+            };
+            let local = crate::looper::Local::current().unwrap();
+            local.post_at(time, report).unwrap();
+        }
         Ok(PresentTime::Reported)
     }
 }
@@ -190,4 +204,30 @@ fn a_display_that_fails_ends_the_compositor_with_its_error() {
     assert!(matches!(&error, CompositorError::Display(_)));
     assert_eq!(error.to_string(), "the display failed: unplugged");
     assert_eq!(fake.0.lock().requests.last(), Some(&DisplayRequest::Quit));
+}
+
+#[test]
+fn whole_periods_of_a_displays_latency_are_learnt_and_unlearnt() {
+    use crate::vsync::Pacing::{Adaptive, Fixed, LowLatency};
+
+    for pacing in [Adaptive, LowLatency, Fixed] {
+        let (simulation, compositor, fake) = start(i32::MAX);
+        compositor.set_pacing(pacing);
+        for latency in [10, 13, 24, 0] {
+            fake.0.lock().latency = Some(MS * latency);
+            simulation.advance(MS * 2000).unwrap();
+            fake.0.lock().records.clear();
+            simulation.advance(MS * 1000).unwrap();
+            let records = std::mem::take(&mut fake.0.lock().records);
+            assert_eq!(records.len(), 100, "{pacing}, {latency} ms");
+            for record in records {
+                let shown = (record.presented, record.dropped);
+                assert_eq!(
+                    shown,
+                    (Some(record.expected_present), false),
+                    "{pacing}, {latency} ms"
+                );
+            }
+        }
+    }
 }
