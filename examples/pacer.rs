@@ -20,8 +20,8 @@ fn main() -> io::Result<()> {
     let mut out = io::stdout().lock();
     let start = Timestamp::from(Instant::now());
 
+    let mut wake = Instant::from(pacer.wake_time(start));
     for number in 0..180 {
-        let wake = Instant::from(pacer.wake_time(Instant::now()));
         if number == 90 {
             timed(&mut pacer, || thread::sleep(Duration::from_millis(70)));
         }
@@ -35,6 +35,8 @@ fn main() -> io::Result<()> {
             out.flush()?;
         }
         pacer.end_frame(Instant::now());
+        // The next frame is wanted from here on, so any stall below can make it late.
+        wake = pacer.wake_time(Instant::now()).into();
 
         for record in pacer.records() {
             analysis.add(&record);

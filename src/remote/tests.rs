@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::fuzz;
-use super::wire::{self, Item, Wire};
+use super::wire::{self, Details, Item, Wire};
 use crate::binder::Parcel;
 use crate::compositor::{Change, Control, DisplayState, Event, LayerKey, Stream, Timing};
 use crate::geometry::{Color, Point, Rect, Size};
@@ -11,7 +11,10 @@ use crate::input::{
     Button, Cursor, InputEvent, Key, KeyEvent, PointerAction, PointerEvent, TextEvent, WheelDelta,
     WheelEvent,
 };
-use crate::record::{CallbackKind, Composition, FrameRecord, Shown, Site, SpanRecord, Work};
+use crate::record::{
+    CallbackKind, Composition, FrameRecord, Location, Shown, Site, SpanRecord, Stack, StackNumbers,
+    StackSample, WaitKind, Work,
+};
 use crate::render::Property;
 use crate::time::Timestamp;
 use crate::vsync::Pacing;
@@ -19,6 +22,8 @@ use crate::vsync::Pacing;
 /// Version 1, in the form that the fuzz targets read. These files never change.
 const FROM_APP: &[u8] = include_bytes!("../../tests/data/wire/app-1.bin");
 const FROM_COMPOSITOR: &[u8] = include_bytes!("../../tests/data/wire/compositor-1.bin");
+/// What version 2 adds.
+const FROM_APP_2: &[u8] = include_bytes!("../../tests/data/wire/app-2.bin");
 
 const PERIOD: Duration = Duration::from_millis(16);
 
@@ -91,6 +96,24 @@ fn from_app() -> Vec<Vec<Item>> {
     ]
 }
 
+fn from_app_2() -> Vec<Vec<Item>> {
+    let stack = Stack::new([
+        Location::new("lock", None, None, false),
+        Location::new("load", Some("a.rs"), Some(4), true),
+    ]);
+    let mut record = record();
+    let mut sample = StackSample::new(stack.clone(), ms(3), PERIOD);
+    (sample.wait, sample.thread) = (Some(WaitKind::Lock), Some("t".into()));
+    (record.samples, record.notes) = (vec![sample], vec!["n".into()]);
+    record.spans[0].calls = 2;
+    let details = Details::of(&record, &mut StackNumbers::default()).unwrap();
+    let running = (CallbackKind::Idle, Site::new("a.rs", 1, None));
+    vec![
+        vec![Item::Details(details), Item::Record(record)],
+        vec![Item::Control(Control::RunningAt(running, stack))],
+    ]
+}
+
 fn from_compositor() -> Vec<Vec<Event>> {
     let layer = LayerKey(1);
     let inputs: [InputEvent; 6] = [
@@ -142,8 +165,13 @@ fn from_compositor() -> Vec<Vec<Event>> {
 }
 
 /// A greeting, then `opening`, then each list of values as a message.
-fn sample<T: Wire>(opening: &[u8], messages: &[Vec<T>], fds: fn(&T) -> bool) -> Vec<u8> {
-    let mut input = [b"\0\x0D\0\0\0frameloop\x01", opening].concat();
+fn sample<T: Wire>(
+    version: u8,
+    opening: &[u8],
+    messages: &[Vec<T>],
+    fds: fn(&T) -> bool,
+) -> Vec<u8> {
+    let mut input = [b"\0\x0D\0\0\0frameloop", &[version][..], opening].concat();
     for values in messages {
         let mut parcel = Parcel::default();
         values.iter().for_each(|value| value.put(&mut parcel));
@@ -157,10 +185,19 @@ fn sample<T: Wire>(opening: &[u8], messages: &[Vec<T>], fds: fn(&T) -> bool) -> 
 #[test]
 fn version_1_is_still_written_and_read_as_it_was() {
     let hello = b"\0\x08\x03\0\0\0\x03app";
-    let app = sample(hello, &from_app(), |item| matches!(item, Item::Share(..)));
-    let compositor = sample(b"", &from_compositor(), |_| false);
+    let app = sample(1, hello, &from_app(), |item| {
+        matches!(item, Item::Share(..))
+    });
+    let compositor = sample(1, b"", &from_compositor(), |_| false);
     assert_eq!((&app[..], &compositor[..]), (FROM_APP, FROM_COMPOSITOR));
     assert_eq!(fuzz::packets(FROM_APP), from_app().len());
+}
+
+#[test]
+fn version_2_is_still_written_and_read_as_it_was() {
+    let app = sample(2, b"\0\x08\x03\0\0\0\x03app", &from_app_2(), |_| false);
+    assert_eq!(app, FROM_APP_2);
+    assert_eq!(fuzz::packets(FROM_APP_2), from_app_2().len());
 }
 
 #[test]
@@ -204,6 +241,9 @@ fn the_packet_reader_survives_mutated_packets() {
         whole += (0..2500).fold(0, |sum, _| {
             sum + fuzz::packets(&mutated(&mut random, sample))
         });
+    }
+    for _ in 0..2500 {
+        fuzz::packets(&mutated(&mut random, FROM_APP_2));
     }
     let all = 2500 * from_app().len();
     assert!((all / 4..all * 9 / 10).contains(&whole), "{whole} of {all}");

@@ -135,8 +135,7 @@ impl SampledThread {
 
 impl Drop for SampledThread {
     fn drop(&mut self) {
-        self.target.has_ended.store(true, SeqCst);
-        self.service.wake();
+        self.service.remove(&self.target);
     }
 }
 

@@ -79,6 +79,13 @@ impl Sampler {
         sampler
     }
 
+    pub(super) fn stop(self) {
+        let target = Arc::clone(&self.target);
+        drop(self);
+        target.output.lock().is_released = true;
+        target.progressed.notify_all();
+    }
+
     fn start_interrupts(&mut self) {
         self.interrupts = None;
         match Interrupts::start(self.target.tid, self.target.real(SPARSE)) {

@@ -85,8 +85,18 @@ impl Service {
         self.wake();
     }
 
+    /// Ends a target's sampling. The program may then take the signal for itself, so this waits
+    /// until no more can come.
+    pub(super) fn remove(&self, target: &Target) {
+        const PATIENCE: Duration = Duration::from_secs(1);
+        target.has_ended.store(true, SeqCst);
+        if self.pid == process::id() {
+            self.wait_for(target, PATIENCE, |output| output.is_released);
+        }
+    }
+
     /// Has the sampler look now.
-    pub(super) fn wake(&self) {
+    fn wake(&self) {
         self.sampler.get().inspect(|thread| thread.unpark());
     }
 
@@ -131,7 +141,8 @@ impl Service {
                 samplers.push(Sampler::start(target, captures, &self.memory));
                 send(first, batches);
             }
-            samplers.retain(|sampler| !sampler.target.has_ended.load(SeqCst));
+            let has_ended = |sampler: &mut Sampler| sampler.target.has_ended.load(SeqCst);
+            samplers.extract_if(.., has_ended).for_each(Sampler::stop);
             for sampler in &mut samplers {
                 let now = Clock::real().now();
                 let found = sampler.look(&mut unwinder);
@@ -214,7 +225,7 @@ pub(crate) fn take_stack(
         let now = Clock::real().now();
         there_until = if is_there() { now } else { there_until };
     }
-    target.has_ended.store(true, SeqCst);
+    service.remove(&target);
     let first = target.output.lock().observations.drain(..).next()?.sample;
     (first.start <= there_until).then_some(first.stack)
 }

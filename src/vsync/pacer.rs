@@ -138,14 +138,20 @@ impl Pacer {
 
     /// Asks for a frame, and tells when to begin it. The answer stays until the frame begins.
     pub fn wake_time(&mut self, now: impl Into<Timestamp>) -> Timestamp {
-        self.set_paused(false);
+        #[cfg(feature = "stacks")]
+        if let (Some(stacks), None, None) = (&mut self.stacks, &self.current, self.planned) {
+            stacks.ask(self.timeline.period());
+        }
         self.plan(now.into()).0.due
     }
 
     /// Withdraws the request for a frame, so that a pause does not count as a late one.
     pub fn cancel_frame(&mut self) {
         self.planned = None;
-        self.set_paused(true);
+        #[cfg(feature = "stacks")]
+        if let (Some(stacks), None) = (&mut self.stacks, &self.current) {
+            stacks.pause(self.timeline.period());
+        }
     }
 
     /// Begins a frame, and ends any that is under way. The time until it ends is put down to the
@@ -279,13 +285,6 @@ impl Pacer {
             return stacks.first_awaited();
         }
         None
-    }
-
-    fn set_paused(&mut self, _is_paused: bool) {
-        #[cfg(feature = "stacks")]
-        if let (Some(stacks), None) = (&mut self.stacks, &self.current) {
-            stacks.set_paused(_is_paused, self.timeline.period());
-        }
     }
 
     fn awaited(&self) -> impl Iterator<Item = &FrameRecord> {

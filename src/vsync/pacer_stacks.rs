@@ -12,8 +12,6 @@ use crate::time::{Clock, Timestamp};
 /// Work between frames that is shorter than this is not recorded, nor more stretches than this.
 const SHORTEST: Duration = Duration::from_millis(1);
 const MAX_BETWEEN: usize = 16;
-/// A stretch's times are known to within this.
-const PRECISION: Duration = Duration::from_millis(4);
 /// Past this many frames that wait for their samples, the oldest goes without.
 const MAX_WAITING: usize = 1024;
 
@@ -22,6 +20,8 @@ const MAX_WAITING: usize = 1024;
 struct Begun {
     number: u64,
     marked: Timestamp,
+    /// The time of the mark at which the loop asked for it, if that was between frames.
+    asked: Option<Timestamp>,
     site: Site,
 }
 
@@ -31,6 +31,8 @@ pub(super) struct PacerStacks {
     marker: Marker,
     sampled: SampledLoop,
     is_paused: bool,
+    /// The time of the mark at which the loop asked for the next frame.
+    asked: Option<Timestamp>,
     /// The frames whose samples have yet to be added.
     begun: VecDeque<Begun>,
     between: Vec<Stretch>,
@@ -46,6 +48,7 @@ impl PacerStacks {
             marker,
             sampled,
             is_paused: false,
+            asked: None,
             begun: VecDeque::new(),
             between: Vec::new(),
             in_frame: None,
@@ -61,6 +64,7 @@ impl PacerStacks {
         self.begun.push_back(Begun {
             number,
             marked,
+            asked: self.asked.take(),
             site,
         });
     }
@@ -69,15 +73,17 @@ impl PacerStacks {
         self.marker.mark(&self.clock, period, false, Waits::ByStack);
     }
 
+    /// The mark ends a stretch, so the work that led up to the request is known exactly.
+    pub(super) fn ask(&mut self, period: Duration) {
+        self.is_paused = false;
+        self.asked = Some(self.marker.mark(&self.clock, period, false, Waits::ByStack));
+    }
+
     /// While no frame is wanted, every wait is idle.
-    pub(super) fn set_paused(&mut self, is_paused: bool, period: Duration) {
-        if std::mem::replace(&mut self.is_paused, is_paused) != is_paused {
-            let then = if is_paused {
-                Waits::Idle
-            } else {
-                Waits::ByStack
-            };
-            self.marker.mark(&self.clock, period, false, then);
+    pub(super) fn pause(&mut self, period: Duration) {
+        self.asked = None;
+        if !std::mem::replace(&mut self.is_paused, true) {
+            self.marker.mark(&self.clock, period, false, Waits::Idle);
         }
     }
 
@@ -160,10 +166,9 @@ fn add_between(record: &mut FrameRecord, between: Vec<Stretch>, begun: &Begun) {
     for mut stretch in between.into_iter().rev() {
         // The program's times need not be those of this clock.
         stretch.move_to(record.woke - (begun.marked - stretch.start));
+        let led_to_request = stretch.mark.is_some_and(|it| Some(it.time) == begun.asked);
         match record.requested {
-            Some(asked) if (stretch.start..stretch.end() + PRECISION).contains(&asked) => {
-                record.requested = Some(stretch.start);
-            }
+            Some(asked) if led_to_request => record.requested = Some(asked.min(stretch.start)),
             // A loop that keeps its own pace never asks, so its stall is put just before the frame.
             None if stretch.length() > Budget::most(record.period, record.divisor) => {
                 stretch.move_to(record.due - stretch.length());
