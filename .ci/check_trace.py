@@ -3,7 +3,7 @@
 
 Usage: check_trace.py FRAMELOOP [RECORDING...]
 
-With no recording it checks the kept version 1 file and a benchmark with every kind of stall.
+With no recording it checks the kept version 1 file and benchmarks with every kind of stall.
 It needs `pip install perfetto==0.14.0`, whose schema has the frame timeline built in.
 """
 
@@ -114,7 +114,26 @@ def check_timelines(packets: list[TracePacket], rows: list[Row]) -> None:
             assert frame.jank_type & JANK_OF_CAUSE[row["cause"]], row
 
 
-def check(frameloop: str, command: list[str]) -> None:
+def sampled_functions(packets: list[TracePacket]) -> set[str]:
+    """The functions of the samples, each of whose stacks is defined before its use."""
+    names: dict[int, str] = {}
+    frames: dict[int, str] = {}
+    stacks: dict[int, list[str]] = {}
+    seen: set[str] = set()
+    for packet in packets:
+        if packet.sequence_flags & TracePacket.SEQ_INCREMENTAL_STATE_CLEARED:
+            names, frames, stacks = {}, {}, {}
+        interned = packet.interned_data
+        names.update({name.iid: name.str.decode() for name in interned.function_names})
+        frames.update({frame.iid: names[frame.function_name_id] for frame in interned.frames})
+        for stack in interned.callstacks:
+            stacks[stack.iid] = [frames[frame] for frame in stack.frame_ids]
+        if packet.HasField("perf_sample"):
+            seen.update(stacks[packet.perf_sample.callstack_iid])
+    return seen
+
+
+def check(frameloop: str, command: list[str]) -> set[str]:
     with tempfile.TemporaryDirectory() as folder:
         trace, table = Path(folder, "trace"), Path(folder, "csv")
         arguments = [frameloop, *command, "--trace", str(trace), "--csv", str(table)]
@@ -125,6 +144,7 @@ def check(frameloop: str, command: list[str]) -> None:
     check_tracks(packets, rows)
     check_timelines(packets, rows)
     print(f"ok: {len(rows)} frames, {len(packets)} packets from {' '.join(command[:2])}")
+    return sampled_functions(packets)
 
 
 def main(frameloop: str, *recordings: str) -> None:
@@ -134,6 +154,9 @@ def main(frameloop: str, *recordings: str) -> None:
         causes = enumerate([*CALLBACKS, "compositor"], start=1)
         stalls = [f"--stall={cause}:{index * 20}:45" for index, cause in causes]
         check(frameloop, ["bench", "synthetic", "--clock=simulated", "--frames=200", *stalls])
+        stalled = ["bench", "synthetic", "--clock=cpu", "--frames=30", "--stall=message:10:80"]
+        functions = check(frameloop, stalled)
+        assert any("work" in function for function in functions), functions
 
 
 if __name__ == "__main__":

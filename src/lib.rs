@@ -116,4 +116,7 @@ mod manual {
     #[cfg(feature = "remote")]
     #[doc = include_str!("../docs/processes.md")]
     struct Processes;
+    #[cfg(feature = "stacks")]
+    #[doc = include_str!("../docs/stacks.md")]
+    struct Stacks;
 }

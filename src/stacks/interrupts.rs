@@ -21,16 +21,30 @@ pub(super) struct Interrupts {
     _tick: TickTimer,
 }
 
-/// A signal that the thread does not block, and that the program does not use.
-pub(super) fn free_signal(tid: i32) -> io::Result<CaptureSignal> {
-    let blocked = Status::read(tid).map_or(0, |status| status.blocked_signals);
-    let why = "the program handles or blocks each of SIGURG, SIGVTALRM and SIGPWR";
-    CaptureSignal::install(blocked).ok_or_else(|| io::Error::other(why))
+/// The signals that a thread blocks.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Mask(u64);
+
+impl Mask {
+    pub(super) fn of(tid: i32) -> Self {
+        Self(Status::read(tid).map_or(0, |status| status.blocked_signals))
+    }
+
+    /// Whether it has every signal that sampling could use.
+    pub(super) fn blocks_all(self) -> bool {
+        CaptureSignal::ALL.iter().all(|signal| signal.is_in(self.0))
+    }
+
+    /// A signal that is not blocked, and that the program does not use.
+    pub(super) fn free_signal(self) -> io::Result<CaptureSignal> {
+        let why = "the program handles or blocks each of SIGURG, SIGVTALRM and SIGPWR";
+        CaptureSignal::install(self.0).ok_or_else(|| io::Error::other(why))
+    }
 }
 
 impl Interrupts {
-    pub(super) fn start(tid: i32, period: Duration) -> io::Result<Self> {
-        let (signal, period) = (free_signal(tid)?, period.max(SHORTEST));
+    pub(super) fn start(tid: i32, mask: Mask, period: Duration) -> io::Result<Self> {
+        let (signal, period) = (mask.free_signal()?, period.max(SHORTEST));
         Ok(Self {
             signal,
             period,
@@ -53,9 +67,8 @@ impl Interrupts {
         !self.signal.is_installed()
     }
 
-    /// Whether the thread has since blocked the signal.
-    pub(super) fn is_blocked(&self, tid: i32) -> bool {
-        Status::read(tid).is_some_and(|status| self.signal.is_in(status.blocked_signals))
+    pub(super) fn is_in(&self, mask: Mask) -> bool {
+        self.signal.is_in(mask.0)
     }
 }
 
@@ -64,7 +77,7 @@ impl Interrupts {
 pub(super) fn measure_sample_cost(tid: i32, captures: &mut Captures) -> Duration {
     const SAMPLES: usize = 5;
     const PATIENCE: Duration = Duration::from_millis(60);
-    let Ok(interrupts) = Interrupts::start(tid, SHORTEST) else {
+    let Ok(interrupts) = Interrupts::start(tid, Mask::of(tid), SHORTEST) else {
         return Duration::ZERO;
     };
     let (mut gaps, give_up) = (Vec::new(), clock::thread_cpu() + PATIENCE);

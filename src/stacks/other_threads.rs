@@ -5,7 +5,7 @@ use std::os::fd::AsFd;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::interrupts::Interrupts;
+use super::interrupts::{Interrupts, Mask};
 use super::names::Unnamed;
 use super::proc::{self, Status, ThreadFiles};
 use super::unwind::Unwinder;
@@ -52,7 +52,8 @@ impl OtherThreads {
                 }
                 Ok(None) if others.running.len() < MAX_RUNNING => {
                     let captures = Captures::of_thread(other, memory.as_fd());
-                    let sampled = captures.zip(Interrupts::start(other, PERIOD).ok());
+                    let sampled =
+                        captures.zip(Interrupts::start(other, Mask::of(other), PERIOD).ok());
                     let sampled = sampled.map(|(captures, timers)| (name, timers, captures));
                     others.running.extend(sampled);
                 }

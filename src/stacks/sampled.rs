@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::time::Duration;
 
 use super::StackOptions;
-use super::interrupts::{free_signal, measure_sample_cost};
+use super::interrupts::{Mask, measure_sample_cost};
 use super::observation::Observation;
 use super::service::{Request, Service, not_sampled};
 use super::target::Target;
@@ -55,7 +55,7 @@ impl SampledThread {
         let mut captures = Captures::of_this_thread().ok_or_else(too_many)?;
         let mut origin = None;
         if scope == Scope::Loop
-            && let Ok(signal) = free_signal(tid)
+            && let Ok(signal) = Mask::of(tid).free_signal()
         {
             signal.raise();
             captures.drain(|capture, stack| origin = Some((capture.registers, stack.to_vec())));

@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::time::Duration;
 
 use super::Scope;
-use super::interrupts::Interrupts;
+use super::interrupts::{Interrupts, Mask};
 use super::names::{Unnamed, hash_addresses};
 use super::other_threads::OtherThreads;
 use super::proc::{Blocked, ThreadFiles};
@@ -30,6 +30,9 @@ const LINGER: Duration = Duration::from_millis(100);
 /// The other threads are looked at no more often than this.
 const OTHERS_INTERVAL: Duration = Duration::from_millis(25);
 const MASK_CHECK_INTERVAL: Duration = Duration::from_millis(250);
+/// A thread blocks every signal for a moment when it starts another, and while it is being sampled.
+/// Only a mask that lasts this long is the program's choice.
+const MASK_PATIENCE: Duration = Duration::from_millis(200);
 
 /// The wait that the last look found.
 struct Wait {
@@ -45,13 +48,16 @@ pub(super) struct Sampler {
     memory: &'static File,
     /// It is dropped before `captures`, so that no signal comes without a place for it.
     interrupts: Option<Interrupts>,
-    captures: Option<Captures>,
+    captures: Captures,
     files: Option<ThreadFiles>,
     wait: Option<Wait>,
     last_look: Timestamp,
     last_idle: Timestamp,
     others_due: Timestamp,
     mask_check_due: Timestamp,
+    /// Since when each look has found all the usable signals blocked.
+    masked_since: Option<Timestamp>,
+    is_noted: bool,
 }
 
 impl Sampler {
@@ -67,15 +73,17 @@ impl Sampler {
             target,
             memory,
             interrupts: None,
-            captures: Some(captures),
+            captures,
             files: files.ok(),
             wait: None,
             last_look: now,
             last_idle: now,
             others_due: now,
             mask_check_due: now,
+            masked_since: None,
+            is_noted: false,
         };
-        sampler.start_interrupts();
+        sampler.check_signal(now);
         sampler
     }
 
@@ -86,14 +94,26 @@ impl Sampler {
         target.progressed.notify_all();
     }
 
-    fn start_interrupts(&mut self) {
-        self.interrupts = None;
-        match Interrupts::start(self.target.tid, self.target.real(SPARSE)) {
-            Ok(interrupts) => self.interrupts = Some(interrupts),
-            Err(error) => {
-                self.target
-                    .note(format!("Running code was not sampled: {error}."));
-                self.captures = None;
+    /// Keeps the timers on a signal that the thread can take.
+    fn check_signal(&mut self, now: Timestamp) {
+        let tid = self.target.tid;
+        let is_displaced = self.interrupts.take_if(|it| it.is_displaced()).is_some();
+        if !is_displaced && now < self.mask_check_due {
+            return;
+        }
+        let mask = Mask::of(tid);
+        if mask.blocks_all() && now - *self.masked_since.get_or_insert(now) < MASK_PATIENCE {
+            self.mask_check_due = now;
+            return;
+        }
+        self.masked_since.take_if(|_| !mask.blocks_all());
+        self.mask_check_due = now + MASK_CHECK_INTERVAL;
+        self.interrupts.take_if(|it| it.is_in(mask));
+        if self.interrupts.is_none() {
+            match Interrupts::start(tid, mask, self.target.real(SPARSE)) {
+                Ok(interrupts) => self.interrupts = Some(interrupts),
+                Err(_) if std::mem::replace(&mut self.is_noted, true) => {}
+                Err(error) => (self.target).note(format!("Running code was not sampled: {error}.")),
             }
         }
     }
@@ -114,17 +134,16 @@ impl Sampler {
     pub(super) fn look(&mut self, unwinder: &mut Unwinder) -> Vec<Unnamed> {
         let mut found = Vec::new();
         self.look_for_wait(unwinder, &mut found);
-        if let Some(captures) = &mut self.captures {
-            captures.drain(|capture, stack| {
-                let addresses = unwinder.unwind(capture.registers, stack);
-                let time = capture.cpu.mul_f64(self.target.slowdown);
-                found.push(Unnamed {
-                    // A timer that fell due again and again in one system call fires once.
-                    count: (capture.cpu.div_duration_f32(clock::tick()) as u32).max(1),
-                    ..Unnamed::new(addresses, Timestamp::from_nanos(capture.time), time)
-                });
+        self.captures.drain(|capture, stack| {
+            let addresses = unwinder.unwind(capture.registers, stack);
+            let time = capture.cpu.mul_f64(self.target.slowdown);
+            found.push(Unnamed {
+                // A timer that fell due again and again in one system call fires once.
+                count: (capture.cpu.div_duration_f32(clock::tick()) as u32).max(1),
+                ..Unnamed::new(addresses, Timestamp::from_nanos(capture.time), time)
             });
-        }
+        });
+        self.check_signal(self.last_look);
         self.adjust_interrupts();
         found.sort_by_key(|it| it.at);
         found
@@ -138,13 +157,6 @@ impl Sampler {
         };
         let at_risk = busy_for > target.real(Duration::from_nanos(target.period.load(Relaxed)));
         interrupts.set_period(target.real(if at_risk { DENSE } else { SPARSE }));
-        let checks_mask = now >= self.mask_check_due;
-        if checks_mask {
-            self.mask_check_due = now + MASK_CHECK_INTERVAL;
-        }
-        if interrupts.is_displaced() || checks_mask && interrupts.is_blocked(target.tid) {
-            self.start_interrupts();
-        }
     }
 
     fn is_working(&self) -> bool {

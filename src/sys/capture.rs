@@ -250,13 +250,13 @@ fn stack_bounds() -> Option<Range<u64>> {
 pub(crate) struct CaptureSignal(pub(super) c_int);
 
 impl CaptureSignal {
+    /// Those that can be used, in order of preference.
+    pub(crate) const ALL: [Self; 3] = [Self(SIGNALS[0]), Self(SIGNALS[1]), Self(SIGNALS[2])];
+
     /// The signal that has the handler, or else one that the program does not use, which then
     /// gets it for good. Those in the mask `blocked` are passed over.
     pub(crate) fn install(blocked: u64) -> Option<Self> {
-        let signals = SIGNALS
-            .map(Self)
-            .into_iter()
-            .filter(|it| !it.is_in(blocked));
+        let signals = Self::ALL.into_iter().filter(|it| !it.is_in(blocked));
         signals.clone().find(|it| it.is_installed()).or_else(|| {
             let signal = signals.clone().find(|it| it.handler() == libc::SIG_DFL)?;
             // SAFETY: zeroes are a valid `sigaction`, and `handle` is async-signal-safe.

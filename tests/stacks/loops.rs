@@ -190,3 +190,25 @@ fn work_before_a_pacer_is_asked_for_the_next_frame_makes_it_late() {
         assert!(stalls::is_blamed(bug, &report), "{bug:?}: {report}");
     }
 }
+
+#[test]
+fn sampling_outlasts_the_moments_in_which_a_thread_blocks_every_signal() {
+    let (program, mut meter) = (Program::new(), Meter::with_options(quiet()).unwrap());
+    for frame in 0..40 {
+        meter.frame();
+        // The C library blocks them all while it starts a process.
+        let until = Instant::now() + ms(10);
+        while frame < 35 && Instant::now() < until {
+            std::process::Command::new("/no/such/program")
+                .spawn()
+                .map(drop)
+                .unwrap_err();
+        }
+        if frame == 37 {
+            program.refresh(Bug::Layout);
+        }
+        thread::sleep(ms(6));
+    }
+    let report = meter.finish().unwrap();
+    assert!(stalls::is_blamed(Bug::Layout, &report), "{report}");
+}

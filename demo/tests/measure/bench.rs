@@ -98,3 +98,17 @@ fn a_full_disk_is_an_error_that_names_the_file() {
         );
     }
 }
+
+#[test]
+fn stacks_are_sampled_unless_told_otherwise() {
+    let folder = Folder::new();
+    let stalled = "bench synthetic --clock real --size 64x64 --frames 20 --warmup 2 \
+        --stall message:10:200 --folded late.folded";
+    let folded = |options: &str| {
+        folder.run(&format!("{stalled}{options}"), 0);
+        std::fs::read_to_string(folder.path("late.folded")).unwrap()
+    };
+    let sampled = folded("");
+    assert!(sampled.contains("Clock::work"), "{sampled}");
+    assert_eq!(folded(" --no-stacks"), "");
+}

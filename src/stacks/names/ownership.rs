@@ -4,7 +4,7 @@
 //! compiles any other package from that package's folder, by an absolute path. The debug info keeps
 //! both for each unit, so it shows whose each folder is.
 
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 /// What follows one of these in a path, after this many more folders, is a package or a crate.
 const DEPENDENCIES: [(&str, usize); 6] = [
@@ -69,6 +69,9 @@ impl Folders {
         if let Ok(inside) = Path::new(file).strip_prefix(FRAMELOOP) {
             return foreign(format!("frameloop/src/{}", inside.display()));
         }
+        if let Some(path) = generated_path(file) {
+            return foreign(path);
+        }
         let roots = self
             .roots
             .iter()
@@ -81,7 +84,9 @@ impl Folders {
                 path: file.into(),
             });
         };
-        let inside = Path::new(file).strip_prefix(root).unwrap_or(root).display();
+        let inside = Path::new(file).strip_prefix(root).unwrap_or(root);
+        let inside = without_detours(inside);
+        let inside = inside.display();
         match (is_own, root.file_name()) {
             (false, Some(package)) => foreign(
                 dependency_path(file).unwrap_or_else(|| format!("{}/{inside}", package.display())),
@@ -106,6 +111,26 @@ fn dependency_path(file: &str) -> Option<String> {
         let inside = file.rsplit_once(marker)?.1;
         Some(inside.splitn(folders + 1, '/').nth(folders)?.into())
     })
+}
+
+/// A build script writes its code to `build/PACKAGE-HASH/out`. Nobody can fix a line of that.
+fn generated_path(file: &str) -> Option<String> {
+    let (package, inside) = file.rsplit_once("/build/")?.1.split_once("/out/")?;
+    let (package, hash) = package.rsplit_once('-')?;
+    let is_hash = hash.len() == 16 && hash.bytes().all(|it| it.is_ascii_hexdigit());
+    is_hash.then(|| format!("{package}/{inside}"))
+}
+
+/// Turns `src/../lib/a.rs` into `lib/a.rs`.
+fn without_detours(path: &Path) -> PathBuf {
+    let mut direct = PathBuf::new();
+    for part in path.components() {
+        match part {
+            Component::ParentDir if direct.file_name().is_some() => _ = direct.pop(),
+            part => direct.push(part),
+        }
+    }
+    direct
 }
 
 #[cfg(test)]
@@ -155,6 +180,18 @@ mod tests {
                 false,
                 "/usr/include/c++/12/vector",
                 None,
+            ),
+            (
+                "/src/app/src/../../common/a.rs",
+                true,
+                "../common/a.rs",
+                None,
+            ),
+            (
+                "/src/app/target/release/build/gl-sys-e385d78d5908fdb5/out/gl.rs",
+                false,
+                "gl-sys/gl.rs",
+                Some("gl_sys"),
             ),
             (&ours, false, "frameloop/src/lib.rs", Some("frameloop")),
         ] {

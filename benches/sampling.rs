@@ -1,0 +1,213 @@
+//! What it costs to sample stacks: the length of on-time frames, wake-ups, and memory.
+//!
+//! `cargo bench --features stacks --bench sampling -- [frames] [wakes] [memory]` runs those parts,
+//! or all three.
+
+use std::cell::RefCell;
+use std::hint::black_box;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+use std::{env, fs, thread};
+
+use frameloop::choreographer::{Choreographer, Phase};
+use frameloop::compositor::{Compositor, HeadlessOptions};
+use frameloop::looper::{Looper, Repeat};
+use frameloop::meter::{Meter, MeterOptions};
+use frameloop::stacks::StackOptions;
+use frameloop::surface::Canvas;
+use frameloop::view::View;
+
+const PERIOD: Duration = Duration::from_nanos(16_666_667);
+/// The machine's speed drifts, so short runs with and without sampling take turns.
+const ROUNDS: usize = 25;
+const FRAMES: usize = 24;
+/// The first frames of a run start the sampling, and are left out.
+const SKIPPED: usize = 4;
+
+/// A fixed amount of work, on as much memory as a core's own cache holds.
+struct Drawing {
+    pixels: Vec<u64>,
+    steps: usize,
+}
+
+impl Drawing {
+    fn taking(time: Duration) -> Self {
+        let mut trial = Self {
+            pixels: vec![1; 1 << 15],
+            steps: 1 << 20,
+        };
+        let fastest = (0..9).map(|_| timed(|| trial.draw())).min().unwrap();
+        trial.steps = (trial.steps as f64 * time.div_duration_f64(fastest)) as usize;
+        trial
+    }
+
+    fn draw(&mut self) {
+        let mut value = 1_u64;
+        for step in 0..self.steps {
+            let pixel = &mut self.pixels[step % (1 << 15)];
+            value = (value ^ *pixel).wrapping_mul(0x9E37_79B9_7F4A_7C15) | 1;
+            *pixel = value;
+        }
+        black_box(value);
+    }
+}
+
+fn timed(work: impl FnOnce()) -> Duration {
+    let start = Instant::now();
+    work();
+    start.elapsed()
+}
+
+/// The lengths of a choreographer's frames, which are recorded either way.
+fn on_looper(drawing: &Rc<RefCell<Drawing>>, stacks: bool) -> Vec<Duration> {
+    let looper = Looper::new().unwrap();
+    let (frames, handler) = (Choreographer::of(&looper.local()), looper.handler());
+    let (drawing, lengths) = (Rc::clone(drawing), Rc::new(RefCell::new(Vec::new())));
+    let noted = Rc::clone(&lengths);
+    let _sampling = stacks.then(|| frames.sample_stacks(StackOptions::new()));
+    let _listening = frames.on_record(move |frame| {
+        noted.borrow_mut().push(frame.ended - frame.woke);
+        if noted.borrow().len() == FRAMES {
+            handler.quit();
+        }
+    });
+    let _drawing = frames.every_frame(Phase::Traversal, move |_| {
+        drawing.borrow_mut().draw();
+        Repeat::Again
+    });
+    looper.run().unwrap();
+    lengths.take()
+}
+
+fn quiet_meter(hertz: f64) -> Meter {
+    let options = MeterOptions::new("loop").refresh(hertz);
+    Meter::with_options(options.on_frame(|_, _| {})).unwrap()
+}
+
+/// The lengths of a plain loop's frames, with the meter or with nothing at all.
+fn in_loop(drawing: &Rc<RefCell<Drawing>>, stacks: bool) -> Vec<Duration> {
+    let mut meter = stacks.then(|| quiet_meter(60.0));
+    let frame = |_| {
+        let length = timed(|| {
+            meter.iter_mut().for_each(|meter| meter.frame());
+            drawing.borrow_mut().draw();
+        });
+        thread::sleep(PERIOD.saturating_sub(length));
+        length
+    };
+    (0..FRAMES).map(frame).collect()
+}
+
+fn quantile(mut values: Vec<f64>, share: f64) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[((values.len() - 1) as f64 * share).round() as usize]
+}
+
+fn frames() {
+    println!("| frames of | work | longer by | quartiles |\n|---|---|---|---|");
+    type Run = fn(&Rc<RefCell<Drawing>>, bool) -> Vec<Duration>;
+    for (name, run) in [("a looper", on_looper as Run), ("the meter", in_loop)] {
+        for millis in [1, 4, 12] {
+            let drawing = Rc::new(RefCell::new(Drawing::taking(Duration::from_millis(millis))));
+            // Only some short frames get a sample, which a median would hide.
+            let mean = |stacks| {
+                let lengths = run(&drawing, stacks).split_off(SKIPPED);
+                let on_time = Vec::from_iter(lengths.into_iter().filter(|it| *it < PERIOD));
+                on_time.iter().sum::<Duration>().as_secs_f64() / on_time.len() as f64
+            };
+            let round = |round| {
+                let is_first = round % 2 == 0;
+                let ratio = mean(is_first) / mean(!is_first);
+                (if is_first { ratio } else { ratio.recip() } - 1.0) * 100.0
+            };
+            let added = Vec::from_iter((0..ROUNDS).map(round));
+            let [low, median, high] = [0.25, 0.5, 0.75].map(|it| quantile(added.clone(), it));
+            println!("| {name} | {millis} ms | {median:.1}% | {low:.1} to {high:.1}% |");
+        }
+    }
+}
+
+fn status_field(status: &str, name: &str) -> u64 {
+    let line = status.lines().find_map(|line| line.strip_prefix(name));
+    let value = line.and_then(|line| line.split_whitespace().next());
+    value.and_then(|it| it.parse().ok()).unwrap_or(0)
+}
+
+/// How often the other threads of this process wake, while this one sleeps.
+fn wakes_a_second() -> u64 {
+    let sleeps = || -> u64 {
+        let threads = fs::read_dir("/proc/self/task").unwrap().flatten();
+        let others = threads.filter(|it| it.file_name() != *std::process::id().to_string());
+        let statuses = others.flat_map(|it| fs::read_to_string(it.path().join("status")));
+        statuses
+            .map(|status| status_field(&status, "voluntary_ctxt_switches:"))
+            .sum()
+    };
+    thread::sleep(Duration::from_secs(1));
+    let before = sleeps();
+    thread::sleep(Duration::from_secs(3));
+    (sleeps() - before).div_ceil(3)
+}
+
+struct Still;
+
+impl View for Still {
+    fn draw(&mut self, _: &mut Canvas) {}
+}
+
+fn wakes() {
+    let compositor = Compositor::headless(HeadlessOptions::new()).unwrap();
+    let app = compositor.spawn_app("still", |app| {
+        app.sample_stacks(StackOptions::new());
+        app.show(Still)
+    });
+    let _app = app.unwrap();
+    println!("a still view: {} wake-ups a second", wakes_a_second());
+    let mut meter = quiet_meter(60.0);
+    for _ in 0..20 {
+        meter.frame();
+        meter.idle(|| thread::sleep(PERIOD));
+    }
+    let wakes = meter.idle(wakes_a_second);
+    println!("an idle loop under the meter: {wakes} wake-ups a second");
+}
+
+/// Does its work under one of 2^`depth` stacks.
+#[inline(never)]
+fn descend(path: u32, depth: u32, drawing: &mut Drawing) {
+    match (depth, path % 2) {
+        (0, _) => drawing.draw(),
+        (_, 0) => descend(black_box(path / 2), depth - 1, drawing),
+        _ => descend(black_box(path >> 1), black_box(depth) - 1, drawing),
+    }
+    black_box(path);
+}
+
+/// Every frame has a stack of its own, which is the worst case for the tables of names.
+fn memory() {
+    let (mut meter, mut drawing) = (quiet_meter(250.0), Drawing::taking(PERIOD / 8));
+    for frame in 1..=80_000 {
+        meter.frame();
+        descend(frame, 20, &mut drawing);
+        thread::sleep(Duration::from_micros(100));
+        if [100, 10_000, 20_000, 40_000, 80_000].contains(&frame) {
+            let status = fs::read_to_string("/proc/self/status").unwrap();
+            let megabytes = status_field(&status, "RssAnon:") as f64 / 1024.0;
+            println!("after {frame} frames: {megabytes:.1} MB");
+        }
+    }
+}
+
+fn main() {
+    let named = Vec::from_iter(env::args().skip(1).filter(|it| !it.starts_with('-')));
+    let parts = [
+        ("frames", frames as fn()),
+        ("wakes", wakes),
+        ("memory", memory),
+    ];
+    for (name, part) in parts {
+        if named.is_empty() || named.iter().any(|it| it == name) {
+            part();
+        }
+    }
+}
