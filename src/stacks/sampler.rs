@@ -29,6 +29,11 @@ const WAIT_LOOK_INTERVAL: Duration = Duration::from_millis(2);
 const LINGER: Duration = Duration::from_millis(100);
 /// The other threads are looked at no more often than this.
 const OTHERS_INTERVAL: Duration = Duration::from_millis(25);
+/// Unwinding one thread's samples takes at most one part in this many of the sampler's time. That
+/// matters in a build that is not optimised.
+const UNWINDING_SHARE: u32 = 12;
+/// A loop's wait is known only by a look, so a longer gap between two could hide a stall.
+const LONGEST_GAP: Duration = Duration::from_millis(25);
 const MASK_CHECK_INTERVAL: Duration = Duration::from_millis(250);
 /// A thread blocks every signal for a moment when it starts another, and while it is being sampled.
 /// Only a mask that lasts this long is the program's choice.
@@ -37,6 +42,8 @@ const MASK_PATIENCE: Duration = Duration::from_millis(200);
 /// The wait that the last look found.
 struct Wait {
     blocked: Blocked,
+    /// A time that is certain to be within it. The sampler may be held up at any point of a look.
+    seen_at: Timestamp,
     usage: Option<ThreadUsage>,
     addresses: Vec<u64>,
     is_idle: bool,
@@ -57,7 +64,10 @@ pub(super) struct Sampler {
     mask_check_due: Timestamp,
     /// Since when each look has found all the usable signals blocked.
     masked_since: Option<Timestamp>,
-    is_noted: bool,
+    /// The CPU time that it takes to unwind a sample, on average.
+    unwinding: Duration,
+    has_noted_failure: bool,
+    has_noted_gap: bool,
 }
 
 impl Sampler {
@@ -81,7 +91,9 @@ impl Sampler {
             others_due: now,
             mask_check_due: now,
             masked_since: None,
-            is_noted: false,
+            unwinding: Duration::ZERO,
+            has_noted_failure: false,
+            has_noted_gap: false,
         };
         sampler.check_signal(now);
         sampler
@@ -112,7 +124,7 @@ impl Sampler {
         if self.interrupts.is_none() {
             match Interrupts::start(tid, mask, self.target.real(SPARSE)) {
                 Ok(interrupts) => self.interrupts = Some(interrupts),
-                Err(_) if std::mem::replace(&mut self.is_noted, true) => {}
+                Err(_) if std::mem::replace(&mut self.has_noted_failure, true) => {}
                 Err(error) => (self.target).note(format!("Running code was not sampled: {error}.")),
             }
         }
@@ -135,7 +147,11 @@ impl Sampler {
         let mut found = Vec::new();
         self.look_for_wait(unwinder, &mut found);
         self.captures.drain(|capture, stack| {
+            let start = clock::thread_cpu();
             let addresses = unwinder.unwind(capture.registers, stack);
+            // The first sample in a library also loads its tables, which must not count for long.
+            let took = (clock::thread_cpu() - start).min(SPARSE / 2);
+            self.unwinding = (self.unwinding * 7 + took) / 8;
             let time = capture.cpu.mul_f64(self.target.slowdown);
             found.push(Unnamed {
                 // A timer that fell due again and again in one system call fires once.
@@ -156,7 +172,20 @@ impl Sampler {
             return;
         };
         let at_risk = busy_for > target.real(Duration::from_nanos(target.period.load(Relaxed)));
-        interrupts.set_period(target.real(if at_risk { DENSE } else { SPARSE }));
+        let wanted = target.real(if at_risk { DENSE } else { SPARSE });
+        // Whole steps, so that the timer is not set again after each sample.
+        let steps = (self.unwinding * UNWINDING_SHARE).div_duration_f64(DENSE);
+        interrupts.set_period(wanted.max(DENSE * steps as u32));
+    }
+
+    fn note_gap(&mut self, gap: Duration) {
+        let is_blind = self.target.scope == Scope::Loop && gap > LONGEST_GAP;
+        if is_blind && !std::mem::replace(&mut self.has_noted_gap, true) {
+            self.target.note(format!(
+                "The sampler was held up for {} ms, so a wait may have gone unseen.",
+                gap.as_millis()
+            ));
+        }
     }
 
     fn is_working(&self) -> bool {
@@ -167,9 +196,10 @@ impl Sampler {
     fn look_for_wait(&mut self, unwinder: &mut Unwinder, found: &mut Vec<Unnamed>) {
         let (now, began) = (Clock::real().now(), self.began());
         let last_look = std::mem::replace(&mut self.last_look, now);
+        self.note_gap(now - last_look);
         let mut previous = self.wait.take();
         if let Some(others) = previous.as_mut().and_then(|wait| wait.others.as_mut()) {
-            others.collect(last_look, unwinder, found);
+            others.look(last_look, unwinder, found);
         }
         if !self.is_working() {
             self.last_idle = now;
@@ -194,12 +224,13 @@ impl Sampler {
             found.push(Unnamed {
                 wait: Some(wait.blocked.kind),
                 usage: wait.usage,
-                ..Unnamed::new(wait.addresses.clone(), now, time)
+                ..Unnamed::new(wait.addresses.clone(), wait.seen_at, time)
             });
         }
         let wants_others = goes_on && !wait.is_idle && self.target.scope != Scope::Once;
         if wants_others && now >= self.others_due {
-            let others = OtherThreads::look(self.target.tid, now, self.memory, unwinder, found);
+            let mut others = OtherThreads::new(self.target.tid, self.memory);
+            others.look(now, unwinder, found);
             wait.others = Some(others);
             // A wait of seconds needs no more looks than one of a few frames.
             self.others_due = now + OTHERS_INTERVAL.max((now - began.max(self.last_idle)) / 2);
@@ -215,14 +246,18 @@ impl Sampler {
         let files = self.files.as_ref()?;
         let blocked = files.blocked().ok()??;
         let usage = files.usage();
+        let seen_at = Clock::real().now();
         let switches = |usage: Option<ThreadUsage>| usage.map(|it| it.voluntary_switches);
         let is_same = |it: &Wait| it.blocked == blocked && switches(it.usage) == switches(usage);
         if let Some(wait) = previous.filter(is_same) {
-            return Some((wait, true));
+            // The look began before the thread was read, and after it was last seen here.
+            let seen_at = self.last_look;
+            return Some((Wait { seen_at, ..wait }, true));
         }
         let addresses = unwinder.unwind_blocked(files, blocked)?;
         let wait = Wait {
             blocked,
+            seen_at,
             usage,
             addresses,
             is_idle: false,

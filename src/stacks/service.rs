@@ -179,6 +179,9 @@ fn send(batch: Batch, batches: &SyncSender<Batch>) {
         target.progressed.notify_all();
     } else if batches.try_send(batch).is_ok() {
         output.backlog += 1;
+    } else if !std::mem::replace(&mut output.has_lost_samples, true) {
+        let note = "Some samples were lost: their names could not be found in time.";
+        output.notes.push(note.into());
     }
 }
 

@@ -49,6 +49,7 @@ pub(super) struct Output {
     pub(super) notes: Vec<String>,
     /// Whether the notes have said how to get better names.
     pub(super) is_advised: bool,
+    pub(super) has_lost_samples: bool,
     /// Whether the thread's timers are gone, so that no more signals come.
     pub(super) is_released: bool,
 }

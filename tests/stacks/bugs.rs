@@ -61,7 +61,7 @@ impl Program {
         let sizes = SIZES.get_or_init(|| {
             let trial = Self::of_size(5000, 2000);
             let short_by = |bug| {
-                let times = [(); 3].map(|()| cpu_time_of(|| trial.refresh(bug)));
+                let times = [(); 9].map(|()| cpu_time_of(|| trial.refresh(bug)));
                 STALL.div_duration_f64(times.into_iter().min().unwrap())
             };
             let entries = 5000.0 * short_by(Bug::Parse);
