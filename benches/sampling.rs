@@ -19,10 +19,10 @@ use frameloop::view::View;
 
 const PERIOD: Duration = Duration::from_nanos(16_666_667);
 /// The machine's speed drifts, so short runs with and without sampling take turns.
-const ROUNDS: usize = 25;
-const FRAMES: usize = 24;
+const ROUNDS: usize = 61;
+const FRAMES: usize = 12;
 /// The first frames of a run start the sampling, and are left out.
-const SKIPPED: usize = 4;
+const SKIPPED: usize = 3;
 
 /// A fixed amount of work, on as much memory as a core's own cache holds.
 struct Drawing {
@@ -109,11 +109,13 @@ fn frames() {
     for (name, run) in [("a looper", on_looper as Run), ("the meter", in_loop)] {
         for millis in [1, 4, 12] {
             let drawing = Rc::new(RefCell::new(Drawing::taking(Duration::from_millis(millis))));
-            // Only some short frames get a sample, which a median would hide.
+            // Only some short frames get a sample, which a median would hide. The slowest frame of
+            // each run is left out, as the host of a virtual machine often holds one up.
             let mean = |stacks| {
-                let lengths = run(&drawing, stacks).split_off(SKIPPED);
-                let on_time = Vec::from_iter(lengths.into_iter().filter(|it| *it < PERIOD));
-                on_time.iter().sum::<Duration>().as_secs_f64() / on_time.len() as f64
+                let mut lengths = run(&drawing, stacks).split_off(SKIPPED);
+                lengths.sort();
+                lengths.pop();
+                lengths.iter().sum::<Duration>().as_secs_f64() / lengths.len() as f64
             };
             let round = |round| {
                 let is_first = round % 2 == 0;

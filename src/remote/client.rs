@@ -37,8 +37,7 @@ pub fn run<R: Setup>(
     options: ClientOptions,
     setup: impl FnOnce(&App) -> R,
 ) -> Result<(), RemoteError> {
-    let looper = Looper::new().map_err(RemoteError::system)?;
-    let connect = |version, wait| Joined::connect(&looper.local(), &options, version, wait);
+    let connect = |version, wait| Joined::connect(&options, version, wait);
     let joined = match connect(VERSION, options.wait) {
         // A server that knows only the first version greets, and then hangs up on a later one.
         Err((RemoteError::Lost, Some(FIRST_VERSION))) => connect(FIRST_VERSION, Duration::ZERO)
@@ -46,6 +45,7 @@ pub fn run<R: Setup>(
         joined => joined.map_err(|(error, _)| error),
     };
     let Joined {
+        looper,
         _readers,
         session,
         peer,
@@ -71,16 +71,19 @@ struct Joined {
     peer: Peer,
     wants_records: bool,
     _readers: Option<(Endpoint, LooperThread<Endpoint>)>,
+    /// Each attempt has its own, since a failed one leaves the news of its end in the queue.
+    looper: Looper,
 }
 
 impl Joined {
     /// The error comes with the version that the server greeted with, if it did.
     fn connect(
-        local: &Local,
         options: &ClientOptions,
         version: u32,
         wait: Duration,
     ) -> Result<Self, (RemoteError, Option<u32>)> {
+        let looper = Looper::new().map_err(|error| (RemoteError::system(error), None))?;
+        let local = &looper.local();
         let peer = reach(options, version, wait).map_err(|error| (error, None))?;
         let (mut readers, mut refusal, mut wants_records) = (None, None, false);
         let session = Session::connect(local, &options.name, |events| {
@@ -104,6 +107,7 @@ impl Joined {
             peer,
             wants_records,
             _readers: readers,
+            looper,
         })
     }
 }

@@ -124,3 +124,26 @@ fn a_server_of_another_version_or_none_is_an_error_that_says_so() {
     assert!(answer(&[b"220 ready"]).contains("malformed"));
     assert!(answer(&[&mock::greeting(1), &[4, 0, 0, 0, 1]]).contains("malformed"));
 }
+
+#[test]
+fn an_app_that_a_server_of_the_first_version_refuses_joins_again_and_runs() {
+    let (simulation, temporary) = (Simulation::new(), tempdir().unwrap());
+    let (address, listener) = impostor(&temporary);
+    let options = ClientOptions::new("app").address(address.clone());
+    let client = simulation.clock().spawn("client", move || {
+        let start = Clock::current().now();
+        let ended = remote::run(options, |app| {
+            let (local, app) = (app.local(), app.clone());
+            local.post_delayed(60 * SECOND, move || app.quit()).unwrap();
+        });
+        ended.map(|()| Clock::current().now() - start)
+    });
+    Clock::current().sleep(SECOND);
+    let socket = net::accept(&listener).unwrap();
+    net::send(&socket, &mock::greeting(1), SendFlags::NOSIGNAL).unwrap();
+    let compositor = compositor(CompositorOptions::new());
+    let _server = Server::start(&compositor, ServerOptions::new().address(address)).unwrap();
+    Clock::current().sleep(SECOND);
+    drop(socket);
+    assert!(client.unwrap().join().unwrap().unwrap() >= 60 * SECOND);
+}

@@ -101,7 +101,11 @@ impl IdleWaits {
             }
             (Event::Seen(seen), None) => {
                 let is_own_wait = seen.sample.wait.is_some() && seen.sample.thread.is_none();
-                is_own_wait && self.taken == Some(Waits::Idle)
+                let is_idle = is_own_wait && self.taken == Some(Waits::Idle);
+                if is_idle {
+                    remember(&mut self.addresses, seen.addresses);
+                }
+                is_idle
             }
             (Event::Restart, _) => false,
             (Event::Mark(mark), _) => {
