@@ -19,36 +19,21 @@ use frameloop::view::View;
 
 const PERIOD: Duration = Duration::from_nanos(16_666_667);
 /// The machine's speed drifts, so short runs with and without sampling take turns.
-const ROUNDS: usize = 61;
+const ROUNDS: usize = 21;
 const FRAMES: usize = 12;
 /// The first frames of a run start the sampling, and are left out.
 const SKIPPED: usize = 3;
 
-/// A fixed amount of work, on as much memory as a core's own cache holds.
-struct Drawing {
-    pixels: Vec<u64>,
-    steps: usize,
-}
-
-impl Drawing {
-    fn taking(time: Duration) -> Self {
-        let mut trial = Self {
-            pixels: vec![1; 1 << 15],
-            steps: 1 << 20,
-        };
-        let fastest = (0..9).map(|_| timed(|| trial.draw())).min().unwrap();
-        trial.steps = (trial.steps as f64 * time.div_duration_f64(fastest)) as usize;
-        trial
-    }
-
-    fn draw(&mut self) {
-        let mut value = 1_u64;
-        for step in 0..self.steps {
-            let pixel = &mut self.pixels[step % (1 << 15)];
-            value = (value ^ *pixel).wrapping_mul(0x9E37_79B9_7F4A_7C15) | 1;
-            *pixel = value;
+/// Runs for `time`, not counting any moment in which the thread is interrupted. A fixed amount of
+/// computing would do too, but on a shared core its speed varies by more than sampling costs.
+fn draw(time: Duration) {
+    let (mut left, mut last) = (time, Instant::now());
+    while !left.is_zero() {
+        let step = std::mem::replace(&mut last, Instant::now());
+        let step = last - step;
+        if step < Duration::from_micros(1) {
+            left = left.saturating_sub(step);
         }
-        black_box(value);
     }
 }
 
@@ -59,10 +44,10 @@ fn timed(work: impl FnOnce()) -> Duration {
 }
 
 /// The lengths of a choreographer's frames, which are recorded either way.
-fn on_looper(drawing: &Rc<RefCell<Drawing>>, stacks: bool) -> Vec<Duration> {
+fn on_looper(work: Duration, stacks: bool) -> Vec<Duration> {
     let looper = Looper::new().unwrap();
     let (frames, handler) = (Choreographer::of(&looper.local()), looper.handler());
-    let (drawing, lengths) = (Rc::clone(drawing), Rc::new(RefCell::new(Vec::new())));
+    let lengths = Rc::new(RefCell::new(Vec::new()));
     let noted = Rc::clone(&lengths);
     let _sampling = stacks.then(|| frames.sample_stacks(StackOptions::new()));
     let _listening = frames.on_record(move |frame| {
@@ -72,7 +57,7 @@ fn on_looper(drawing: &Rc<RefCell<Drawing>>, stacks: bool) -> Vec<Duration> {
         }
     });
     let _drawing = frames.every_frame(Phase::Traversal, move |_| {
-        drawing.borrow_mut().draw();
+        draw(work);
         Repeat::Again
     });
     looper.run().unwrap();
@@ -85,12 +70,12 @@ fn quiet_meter(hertz: f64) -> Meter {
 }
 
 /// The lengths of a plain loop's frames, with the meter or with nothing at all.
-fn in_loop(drawing: &Rc<RefCell<Drawing>>, stacks: bool) -> Vec<Duration> {
+fn in_loop(work: Duration, stacks: bool) -> Vec<Duration> {
     let mut meter = stacks.then(|| quiet_meter(60.0));
     let frame = |_| {
         let length = timed(|| {
             meter.iter_mut().for_each(|meter| meter.frame());
-            drawing.borrow_mut().draw();
+            draw(work);
         });
         thread::sleep(PERIOD.saturating_sub(length));
         length
@@ -105,21 +90,23 @@ fn quantile(mut values: Vec<f64>, share: f64) -> f64 {
 
 fn frames() {
     println!("| frames of | work | longer by | quartiles |\n|---|---|---|---|");
-    type Run = fn(&Rc<RefCell<Drawing>>, bool) -> Vec<Duration>;
-    for (name, run) in [("a looper", on_looper as Run), ("the meter", in_loop)] {
-        for millis in [1, 4, 12] {
-            let drawing = Rc::new(RefCell::new(Drawing::taking(Duration::from_millis(millis))));
-            // Only some short frames get a sample, which a median would hide. The slowest frame of
-            // each run is left out, as the host of a virtual machine often holds one up.
-            let mean = |stacks| {
-                let mut lengths = run(&drawing, stacks).split_off(SKIPPED);
-                lengths.sort();
-                lengths.pop();
-                lengths.iter().sum::<Duration>().as_secs_f64() / lengths.len() as f64
+    type Run = fn(Duration, bool) -> Vec<Duration>;
+    let control: Run = |work, _| in_loop(work, false);
+    let rows = [
+        ("a looper", on_looper as Run),
+        ("the meter", in_loop),
+        ("neither", control),
+    ];
+    for (name, run) in rows {
+        for millis in [2, 8] {
+            // Each frame is long enough to be sampled, so the median hides none of the cost.
+            let median = |stacks| {
+                let lengths = run(Duration::from_millis(millis), stacks).split_off(SKIPPED);
+                quantile(lengths.iter().map(Duration::as_secs_f64).collect(), 0.5)
             };
             let round = |round| {
                 let is_first = round % 2 == 0;
-                let ratio = mean(is_first) / mean(!is_first);
+                let ratio = median(is_first) / median(!is_first);
                 (if is_first { ratio } else { ratio.recip() } - 1.0) * 100.0
             };
             let added = Vec::from_iter((0..ROUNDS).map(round));
@@ -176,21 +163,21 @@ fn wakes() {
 
 /// Does its work under one of 2^`depth` stacks.
 #[inline(never)]
-fn descend(path: u32, depth: u32, drawing: &mut Drawing) {
+fn descend(path: u32, depth: u32) {
     match (depth, path % 2) {
-        (0, _) => drawing.draw(),
-        (_, 0) => descend(black_box(path / 2), depth - 1, drawing),
-        _ => descend(black_box(path >> 1), black_box(depth) - 1, drawing),
+        (0, _) => draw(PERIOD / 8),
+        (_, 0) => descend(black_box(path / 2), depth - 1),
+        _ => descend(black_box(path >> 1), black_box(depth) - 1),
     }
     black_box(path);
 }
 
 /// Every frame has a stack of its own, which is the worst case for the tables of names.
 fn memory() {
-    let (mut meter, mut drawing) = (quiet_meter(250.0), Drawing::taking(PERIOD / 8));
+    let mut meter = quiet_meter(250.0);
     for frame in 1..=80_000 {
         meter.frame();
-        descend(frame, 20, &mut drawing);
+        descend(frame, 20);
         thread::sleep(Duration::from_micros(100));
         if [100, 10_000, 20_000, 40_000, 80_000].contains(&frame) {
             let status = fs::read_to_string("/proc/self/status").unwrap();

@@ -8,7 +8,7 @@ use crate::sys::capture::{CaptureSignal, Captures};
 use crate::sys::clock;
 use crate::sys::cpu_timer::{PreciseTimer, TickTimer};
 
-/// A sample costs up to about 15 µs, so no period is shorter than this.
+/// A sample costs up to about 40 µs, so no period is shorter than this.
 const SHORTEST: Duration = Duration::from_micros(200);
 
 /// One thread's timers. The precise one is used where the system allows it. The other always is,
@@ -42,9 +42,18 @@ impl Mask {
     }
 }
 
+/// A sample at a tick shares the tick's interrupt, and costs a third as much in a virtual machine. So
+/// where the ticks are frequent enough, the precise timer is all but stopped.
+fn precise_period(wanted: Duration) -> Duration {
+    match wanted >= clock::tick() {
+        true => Duration::from_secs(60),
+        false => wanted.max(SHORTEST),
+    }
+}
+
 impl Interrupts {
     pub(super) fn start(tid: i32, mask: Mask, period: Duration) -> io::Result<Self> {
-        let (signal, period) = (mask.free_signal()?, period.max(SHORTEST));
+        let (signal, period) = (mask.free_signal()?, precise_period(period));
         Ok(Self {
             signal,
             period,
@@ -54,7 +63,7 @@ impl Interrupts {
     }
 
     pub(super) fn set_period(&mut self, period: Duration) {
-        let period = period.max(SHORTEST);
+        let period = precise_period(period);
         if std::mem::replace(&mut self.period, period) != period
             && let Some(precise) = &self.precise
         {

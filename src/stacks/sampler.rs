@@ -19,7 +19,7 @@ use crate::time::{Clock, ThreadUsage, Timestamp};
 
 /// The CPU time between two samples of a running thread: as a rule, and once it has been busy for
 /// a whole period.
-const SPARSE: Duration = Duration::from_millis(2);
+const SPARSE: Duration = Duration::from_millis(4);
 const DENSE: Duration = Duration::from_micros(500);
 /// The time between two looks at a thread: as a rule, and while it waits in its work.
 pub(super) const LOOK_INTERVAL: Duration = Duration::from_millis(4);
@@ -150,7 +150,7 @@ impl Sampler {
             let start = clock::thread_cpu();
             let addresses = unwinder.unwind(capture.registers, stack);
             // The first sample in a library also loads its tables, which must not count for long.
-            let took = (clock::thread_cpu() - start).min(SPARSE / 2);
+            let took = (clock::thread_cpu() - start).min(SPARSE / 4);
             self.unwinding = (self.unwinding * 7 + took) / 8;
             let time = capture.cpu.mul_f64(self.target.slowdown);
             found.push(Unnamed {

@@ -141,7 +141,7 @@ fn an_app_that_a_server_of_the_first_version_refuses_joins_again_and_runs() {
     Clock::current().sleep(SECOND);
     let socket = net::accept(&listener).unwrap();
     net::send(&socket, &mock::greeting(1), SendFlags::NOSIGNAL).unwrap();
-    let compositor = compositor(CompositorOptions::new());
+    let compositor = compositor(60.0, CompositorOptions::new());
     let _server = Server::start(&compositor, ServerOptions::new().address(address)).unwrap();
     Clock::current().sleep(SECOND);
     drop(socket);
