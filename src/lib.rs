@@ -14,8 +14,10 @@
 //! | benchmark a view | [`mod@bench`] | `jank`, `graphics` |
 //! | name the line behind a late frame | [`stacks`] | `stacks` |
 //! | measure a loop that a toolkit owns | [`meter`] | `stacks` |
+//! | measure any Wayland program | [`program`] | `wayland-server`, `stacks` |
+//! | show Wayland programs beside views | [`wayland`] | `wayland-server` |
 //!
-//! All but `remote` and `stacks` are on by default, and so is `raw-window-handle-0_6`, for
+//! All but `remote`, `stacks` and `wayland-server` are on by default, and so is `raw-window-handle-0_6`, for
 //! following the vsync of a window of your own. `tracing-subscriber-0_3` adds the spans of
 //! `tracing` to frames. The manual is in the package's `docs` folder.
 //!
@@ -26,7 +28,8 @@
         feature = "window",
         feature = "jank",
         feature = "remote",
-        feature = "stacks"
+        feature = "stacks",
+        feature = "wayland-server"
     )),
     allow(
         rustdoc::broken_intra_doc_links,
@@ -86,8 +89,13 @@ pub mod view;
 pub mod bench;
 #[cfg(feature = "remote")]
 pub mod remote;
+#[cfg(feature = "wayland-server")]
+pub mod wayland;
 #[cfg(feature = "window")]
 pub mod window;
+
+#[cfg(all(feature = "wayland-server", feature = "stacks"))]
+pub mod program;
 
 /// The version of tiny-skia that a [`surface::Canvas`] draws with.
 #[cfg(feature = "tiny-skia-0_12")]
@@ -119,4 +127,9 @@ mod manual {
     #[cfg(feature = "stacks")]
     #[doc = include_str!("../docs/stacks.md")]
     struct Stacks;
+    #[doc = include_str!("../docs/scripts.md")]
+    struct Scripts;
+    #[cfg(all(feature = "stacks", feature = "wayland-server"))]
+    #[doc = include_str!("../docs/wayland.md")]
+    struct Wayland;
 }

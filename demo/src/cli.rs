@@ -26,6 +26,8 @@ pub enum Command {
     Serve(processes::serve::Args),
     /// Show a scene in the window of `serve`
     App(processes::app::Args),
+    /// Measure any Wayland program, unchanged
+    Run(measure::run::Args),
     /// Measure a scene with no window
     Bench(measure::bench::Args),
     /// Report on a recording

@@ -22,6 +22,7 @@ fn main() -> ExitCode {
         Command::DemoChild(args) => processes::children::run_child(&args),
         Command::Serve(args) => processes::serve::run(&args),
         Command::App(args) => processes::app::run(&args),
+        Command::Run(args) => measure::run::run(&args),
         Command::Bench(args) => measure::bench::run(&args),
         Command::Report(args) => measure::report::run(&args),
         Command::Compare(args) => measure::compare::run(&args),

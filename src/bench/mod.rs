@@ -35,4 +35,5 @@ mod stall;
 
 pub use error::BenchError;
 pub use options::Bench;
-pub use script::Script;
+pub(crate) use script::Progress;
+pub use script::{Script, ScriptError};

@@ -23,6 +23,7 @@ use crate::vsync::Pacing;
 pub struct Bench {
     pub(super) run: Run,
     pub(super) frames: u64,
+    has_chosen_warmup: bool,
     pub(super) display: HeadlessOptions,
     pub(super) script: Script,
     pub(super) stalls: Vec<Stall>,
@@ -41,6 +42,7 @@ impl Default for Bench {
                 ..Run::new("bench").warmup(30)
             },
             frames: 600,
+            has_chosen_warmup: false,
             display: HeadlessOptions::new(),
             script: Script::new(),
             stalls: Vec::new(),
@@ -84,7 +86,7 @@ impl Bench {
 
     /// How many frames to draw first and leave out of the report.
     pub fn warmup(mut self, frames: u64) -> Self {
-        self.run.warmup = frames;
+        (self.run.warmup, self.has_chosen_warmup) = (frames, true);
         self
     }
 
@@ -114,8 +116,12 @@ impl Bench {
         self
     }
 
-    /// Input to play, from when the app's first frame is on screen.
+    /// Input to play, from when the app's first frame is on screen. If it has a
+    /// [`measure`](Script::measure), frames are counted from there, and by default have no warm-up.
     pub fn script(mut self, script: Script) -> Self {
+        if script.has_measure() && !self.has_chosen_warmup {
+            self.run.warmup = 0;
+        }
         self.script = script;
         self
     }
@@ -217,6 +223,11 @@ impl Bench {
         }
         if self.frames == 0 {
             return refuse("a benchmark needs at least 1 frame, not 0".into());
+        }
+        if self.script.has_measure() && !self.stalls.is_empty() {
+            return refuse(
+                "a stall cannot be planted when a script says where measuring begins".into(),
+            );
         }
         self.display.mode()?;
         let mut stalls = self.stalls.iter();

@@ -1,5 +1,6 @@
 //! Hosts a benchmark's app, and collects its frames.
 
+use std::collections::HashMap;
 use std::mem;
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -8,7 +9,7 @@ use std::time::Duration;
 use parking_lot::Mutex;
 
 use super::stall::Stalls;
-use super::{Bench, BenchError, Script};
+use super::{Bench, BenchError, Progress, Script};
 use crate::compositor::{Compositor, CompositorError, CompositorHandle};
 use crate::jank::{Analysis, ClockKind, Report, Verdict};
 use crate::record::FrameRecord;
@@ -33,20 +34,34 @@ struct Shared {
 struct State {
     frames: Vec<FrameRecord>,
     first_shown: Option<Timestamp>,
+    /// If the script says when measuring begins: when it did, and each source's first number since.
+    measuring: Option<(Timestamp, HashMap<Arc<str>, u64>)>,
     over: bool,
 }
 
 impl Shared {
     fn add(&self, frame: &FrameRecord, last_number: u64, clock: &Clock) {
-        let frame = frame.clone();
+        let mut frame = frame.clone();
         let mut state = self.state.lock();
         if state.over {
             return;
         }
-        state.over = frame.number >= last_number;
-        let is_news = state.over || state.first_shown.is_none();
+        let mut is_news = state.first_shown.is_none();
         state.first_shown.get_or_insert_with(|| clock.now());
-        state.frames.push(frame);
+        if state
+            .measuring
+            .as_ref()
+            .is_none_or(|it| frame.ended >= it.0)
+        {
+            if let Some((_, first_numbers)) = &mut state.measuring {
+                frame.number -= *first_numbers
+                    .entry(Arc::clone(&frame.source))
+                    .or_insert(frame.number);
+            }
+            state.over = frame.number >= last_number;
+            is_news |= state.over;
+            state.frames.push(frame);
+        }
         drop(state);
         if is_news {
             self.changed.notify_all();
@@ -92,6 +107,10 @@ pub(super) fn run<R: Setup>(
     in_compositor.plant_in_compositor(&compositor, bench.composition_work);
 
     let shared = Arc::<Shared>::default();
+    shared.state.lock().measuring = bench
+        .script
+        .has_measure()
+        .then(|| (Timestamp::MAX, HashMap::new()));
     let ending = EndOnDrop(Arc::clone(&shared));
     let apps_end = EndOnDrop(Arc::clone(&shared));
     let last_number = bench.run.warmup.saturating_add(bench.frames - 1);
@@ -144,13 +163,22 @@ fn simulation(bench: &Bench) -> Result<Option<Simulation>, BenchError> {
 
 fn play(script: &Script, shared: &Shared, compositor: &CompositorHandle) {
     let clock = Clock::current();
-    for (time, event) in script.play() {
-        let due = |state: &State| state.first_shown.unwrap_or(Timestamp::MAX) + time;
-        if !shared.wait(due, &clock) {
-            return;
+    let wait_until = |time| {
+        shared.wait(
+            |state| state.first_shown.unwrap_or(Timestamp::MAX) + time,
+            &clock,
+        )
+    };
+    script.play(compositor, wait_until, |progress: Progress| {
+        if let (Some(measuring), Some(time)) =
+            (&mut shared.state.lock().measuring, progress.measures_from)
+        {
+            measuring.0 = time;
         }
-        compositor.inject(event.clone());
-    }
+        if progress.has_quit {
+            shared.end();
+        }
+    });
 }
 
 fn collect(bench: &Bench, shared: &Shared, app: &AppHandle, listener: &mut Listener) -> Report {

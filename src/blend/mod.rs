@@ -54,6 +54,13 @@ impl<'a> Source<'a> {
     }
 }
 
+/// From blue, green, red and alpha in memory to red, green, blue and alpha.
+#[inline(always)]
+pub(crate) fn from_bgra(pixel: u32) -> u32 {
+    let argb = u32::from_le(pixel);
+    (argb & 0xFF00_FF00 | (argb & 0x00FF_00FF).rotate_left(16)).to_le()
+}
+
 /// The form of the pixels that are written.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Order {

@@ -18,7 +18,7 @@ use crate::sys::memory::{Memory, Words};
 pub struct Buffer(Pixels);
 
 impl Buffer {
-    pub(super) fn new(size: Size, shared: bool) -> io::Result<Self> {
+    pub(crate) fn new(size: Size, shared: bool) -> io::Result<Self> {
         let len = size.area() as usize;
         let memory = if shared {
             Memory::shared(len)?
@@ -53,12 +53,12 @@ impl Buffer {
         self.0.0.memory.as_slice()
     }
 
-    pub(super) fn pixels(&self) -> Pixels {
+    pub(crate) fn pixels(&self) -> Pixels {
         self.0.clone()
     }
 
     /// `None` while a [`Pixels`] reads it.
-    pub(super) fn words_mut(&mut self) -> Option<&mut [u32]> {
+    pub(crate) fn words_mut(&mut self) -> Option<&mut [u32]> {
         Arc::get_mut(&mut self.0.0).map(|storage| storage.memory.as_mut_slice())
     }
 }
@@ -72,7 +72,11 @@ pub(crate) struct Pixels(Arc<Storage>);
 
 struct Storage {
     memory: Memory,
+    /// How many words of it come before the pixels.
+    offset: usize,
     size: Size,
+    /// Whether blue comes first in memory, as in a Wayland client's buffer.
+    is_bgra: bool,
     id: u64,
     #[cfg(feature = "remote")]
     on_free: std::sync::OnceLock<Box<dyn Fn() + Send + Sync>>,
@@ -87,11 +91,17 @@ impl Drop for Storage {
 
 impl Pixels {
     fn new(memory: Memory, size: Size) -> Self {
+        Self::with_layout(memory, 0, size, false)
+    }
+
+    fn with_layout(memory: Memory, offset: usize, size: Size, is_bgra: bool) -> Self {
         static NEXT_ID: AtomicU64 = AtomicU64::new(1);
         let id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
         Self(Arc::new(Storage {
             memory,
+            offset,
             size,
+            is_bgra,
             id,
             #[cfg(feature = "remote")]
             on_free: Default::default(),
@@ -109,7 +119,7 @@ impl Pixels {
     }
 
     /// Whether dropping this would free the buffer.
-    #[cfg(feature = "remote")]
+    #[cfg(any(feature = "remote", feature = "wayland-server"))]
     pub(crate) fn is_only_handle(&self) -> bool {
         Arc::strong_count(&self.0) == 1
     }
@@ -119,6 +129,18 @@ impl Pixels {
     pub(crate) fn import(fd: BorrowedFd<'_>, size: Size) -> io::Result<Self> {
         SizeError::check(size).map_err(|why| io::Error::new(io::ErrorKind::InvalidData, why))?;
         Ok(Self::new(Memory::foreign(fd, size.area() as usize)?, size))
+    }
+
+    /// The same, for pixels with blue first that begin `offset` words into the memory.
+    #[cfg(feature = "wayland-server")]
+    pub(crate) fn import_bgra(fd: BorrowedFd<'_>, offset: usize, size: Size) -> io::Result<Self> {
+        let memory = Memory::foreign(fd, offset + size.area() as usize)?;
+        Ok(Self::with_layout(memory, offset, size, true))
+    }
+
+    #[inline]
+    pub(crate) fn is_bgra(&self) -> bool {
+        self.0.is_bgra
     }
 
     /// What [`Pixels::import`] needs, if the buffer's queue was made for sharing.
@@ -140,7 +162,8 @@ impl Pixels {
     /// Every pixel, with no gap between rows.
     #[inline]
     pub(crate) fn words(&self) -> Words<'_> {
-        self.0.memory.words()
+        let words = self.0.memory.words();
+        words.part(self.0.offset..words.len())
     }
 
     /// Every pixel, or none if the buffer was imported.

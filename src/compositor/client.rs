@@ -19,6 +19,8 @@ pub(super) struct World {
     pub(super) scene: Scene,
     /// The layers that have ever asked for anything about input.
     pub(super) listeners: BTreeMap<NodeId, (Address, Wishes)>,
+    /// Those of them that are touchable only in part.
+    pub(super) touch_regions: BTreeMap<NodeId, Region>,
     pub(super) feedback: Feedback,
     /// Whether a transaction has been applied since the last composition.
     pub(super) changed: bool,
@@ -258,6 +260,9 @@ impl Layers {
                 released = layer.buffer.replace(Lent { id, bytes });
             }
             Change::Touchable(touchable) => world.wishes(node, address).touchable = touchable,
+            Change::TouchRegion(Some(region)) => _ = world.touch_regions.insert(node, region),
+            Change::TouchRegion(None) => _ = world.touch_regions.remove(&node),
+            Change::FollowHover => world.wishes(node, address).follows_hover = true,
             Change::Focusable(focusable) => world.wishes(node, address).focusable = focusable,
             Change::Cursor(cursor) => world.wishes(node, address).cursor = cursor,
             Change::TextInput(caret) => world.wishes(node, address).text_input = caret,
@@ -315,6 +320,7 @@ impl World {
     fn remove(&mut self, node: NodeId) {
         let _ = self.scene.remove(node);
         self.listeners.remove(&node);
+        self.touch_regions.remove(&node);
         self.changed = true;
     }
 }

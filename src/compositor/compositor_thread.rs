@@ -14,7 +14,7 @@ use super::output::Output;
 use super::protocol::{
     Change, ClientId, DisplayState, Event, LayerKey, Limits, Sink, Stream, Timing,
 };
-use super::router::Target;
+use super::router::{Target, Wishes};
 use super::shared::Shared;
 use super::{CompositorError, Screenshot};
 use crate::geometry::Rect;
@@ -244,7 +244,10 @@ impl CompositorThread {
     /// Tells the event thread where input should go, if that has changed.
     fn publish_targets(&mut self) {
         let World {
-            scene, listeners, ..
+            scene,
+            listeners,
+            touch_regions,
+            ..
         } = &mut self.world;
         self.targets.clear();
         let display = Rect::from(scene.size());
@@ -253,13 +256,30 @@ impl CompositorThread {
             if let Some(&(address, wishes)) = listeners.get(&placement.id)
                 && (wishes.touchable || wishes.focusable)
             {
-                self.targets.push(Target {
+                let region = touch_regions.get(&placement.id);
+                let whole = Target {
                     address,
                     bounds: placement.bounds.intersection(display),
                     origin: Position::from(placement.origin),
                     scale: placement.scale,
-                    wishes,
-                });
+                    wishes: Wishes {
+                        touchable: wishes.touchable && region.is_none(),
+                        ..wishes
+                    },
+                };
+                self.targets.push(whole);
+                // Each rectangle of a region is a target of its own, with the same address.
+                let corner = whole.origin.pixel();
+                let rects = region.iter().flat_map(|it| it.rects());
+                self.targets.extend(rects.map(|rect| {
+                    Target {
+                        bounds: rect
+                            .translated(corner.x, corner.y)
+                            .intersection(whole.bounds),
+                        wishes,
+                        ..whole
+                    }
+                }));
             }
         });
         let mut published = self.shared.targets.lock();

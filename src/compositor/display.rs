@@ -60,6 +60,8 @@ pub(crate) enum DisplayRequest {
     Cursor(Cursor),
     Title(String),
     Fullscreen(bool),
+    /// Asks for this size, in pixels.
+    Size(Size),
     /// Turns the input method on, with the caret at this place on the display, or off.
     TextInput(Option<Rect>),
     /// The compositor is done. Nothing follows this.

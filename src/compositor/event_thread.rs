@@ -21,6 +21,9 @@ use crate::record::{CallbackKind, Site, Stack};
 use crate::time::{Clock, Timestamp};
 use crate::vsync::{Tick, VsyncClient, VsyncServer};
 
+/// Is told of each of the display's events, for as long as it returns `true`.
+pub(super) type DisplayListener = Box<dyn FnMut(&DisplayEvent) -> bool + Send>;
+
 pub(super) enum ToEvents {
     /// Both threads can now be reached.
     Start,
@@ -37,6 +40,13 @@ pub(super) enum ToEvents {
     RequestComposition(Timestamp),
     Composed(Tick, Timestamp),
     Presented(Tick, Timestamp, Timestamp),
+    #[cfg_attr(not(feature = "jank"), allow(dead_code))]
+    RequestSize(Size),
+    #[cfg_attr(
+        not(all(feature = "wayland-server", feature = "stacks")),
+        allow(dead_code)
+    )]
+    Listen(DisplayListener),
     TargetsChanged,
     QuitWhenEmpty,
     Alarm,
@@ -62,6 +72,7 @@ pub(super) struct EventThread {
     /// What the display has been given.
     cursor: Cursor,
     text_input: Option<Rect>,
+    listeners: Vec<DisplayListener>,
     alarm: Alarm,
     quit_when_empty: bool,
     quit: bool,
@@ -91,6 +102,7 @@ impl EventThread {
             display,
             cursor: Cursor::default(),
             text_input: None,
+            listeners: Vec::new(),
             alarm: Alarm::new(local, move || ringer.tell_events(ToEvents::Alarm)),
             quit_when_empty: false,
             quit: false,
@@ -117,6 +129,8 @@ impl EventThread {
                 self.publish_stats();
             }
             ToEvents::Presented(tick, finished, time) => self.vsync.presented(tick, finished, time),
+            ToEvents::RequestSize(size) => self.control.request(DisplayRequest::Size(size)),
+            ToEvents::Listen(listener) => self.listeners.push(listener),
             ToEvents::TargetsChanged => {
                 let mut targets = std::mem::take(&mut self.targets);
                 targets.clone_from(&self.shared.targets.lock());
@@ -227,6 +241,7 @@ impl EventThread {
     }
 
     fn display_event(&mut self, event: DisplayEvent) {
+        self.listeners.retain_mut(|listener| listener(&event));
         let old = self.display;
         match event {
             DisplayEvent::Input(event) => self.route(|router, emit| router.route(event, emit)),

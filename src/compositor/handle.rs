@@ -123,7 +123,33 @@ impl CompositorHandle {
         self.thread.handler().pending() + events.map_or(0, |events| events.handler().pending())
     }
 
-    #[cfg(feature = "remote")]
+    /// Resizes a headless display, or asks a window's system to.
+    #[cfg(feature = "jank")]
+    pub(crate) fn request_size(&self, size: Size) {
+        let stats = self.stats();
+        match stats.display {
+            super::DisplayKind::Headless => _ = self.resize(size, stats.scale),
+            _ => self.shared.tell_events(ToEvents::RequestSize(size)),
+        }
+    }
+
+    #[cfg(all(feature = "wayland-server", feature = "stacks"))]
+    pub(crate) fn on_display_event(&self, listener: super::event_thread::DisplayListener) {
+        self.shared.tell_events(ToEvents::Listen(listener));
+    }
+
+    /// Waits until the input so far has been sent to the apps.
+    #[cfg(feature = "wayland-server")]
+    pub(crate) fn flush_input(&self) {
+        if let Some(events) = self.shared.events.get() {
+            let _ = events.handler().call(Duration::MAX, || ());
+        }
+    }
+
+    #[cfg(any(
+        feature = "remote",
+        all(feature = "wayland-server", feature = "stacks")
+    ))]
     pub(crate) fn has_quit(&self) -> bool {
         self.shared.status.lock().has_quit
     }

@@ -8,6 +8,8 @@
 //! [`CompositorHandle::spawn_app`] starts an [app](crate::view) on it.
 
 mod alarm;
+#[cfg(any(feature = "remote", feature = "wayland-server"))]
+mod allowance;
 mod client;
 mod compositor_thread;
 // Much of it is only for windows.
@@ -31,11 +33,17 @@ mod stats;
 mod tests;
 mod unanswered;
 
+#[cfg(any(feature = "remote", feature = "wayland-server"))]
+pub(crate) use allowance::Allowance;
+#[cfg(any(
+    feature = "window",
+    all(feature = "wayland-server", feature = "stacks")
+))]
+pub(crate) use display::DisplayEvent;
 pub use display::DisplayKind;
 #[cfg(feature = "window")]
 pub(crate) use display::{
-    Display, DisplayControl, DisplayEvent, DisplayFeed, DisplayMode, DisplayRequest, Painter,
-    PresentTime,
+    Display, DisplayControl, DisplayFeed, DisplayMode, DisplayRequest, Painter, PresentTime,
 };
 pub use error::CompositorError;
 pub use handle::CompositorHandle;

@@ -4,7 +4,7 @@ use std::os::fd::OwnedFd;
 use std::sync::Arc;
 
 use crate::bufferqueue::Pixels;
-use crate::geometry::{Rect, Size};
+use crate::geometry::{Rect, Region, Size};
 use crate::input::{Cursor, InputEvent};
 use crate::record::{CallbackKind, Shown, Site, Stack};
 use crate::render::Property;
@@ -79,6 +79,12 @@ pub(crate) enum Change {
         pixels: Pixels,
     },
     Touchable(bool),
+    /// Limits where it is touchable. The region is in the display's pixels, from the layer's corner.
+    #[cfg_attr(not(feature = "wayland-server"), allow(dead_code))]
+    TouchRegion(Option<Region>),
+    /// From now on it also gets a move when it comes under the mouse, or moves under it.
+    #[cfg_attr(not(feature = "wayland-server"), allow(dead_code))]
+    FollowHover,
     Focusable(bool),
     TakeFocus,
     Cursor(Cursor),
@@ -181,4 +187,22 @@ impl Limits {
         buffer_bytes: u64::MAX,
         queued: usize::MAX,
     };
+}
+
+/// The defaults for apps in other processes.
+#[cfg(any(feature = "remote", feature = "wayland-server"))]
+impl Limits {
+    pub(crate) const APPS: usize = 32;
+    pub(crate) const LAYERS: usize = 100;
+    pub(crate) const BUFFER_BYTES: u64 = 512 << 20;
+    /// The events that one may leave unread, past a full socket.
+    pub(crate) const QUEUED_BYTES: usize = 1 << 20;
+
+    pub(crate) fn untrusted(layers: usize, buffer_bytes: u64) -> Self {
+        Self {
+            layers,
+            buffer_bytes,
+            queued: layers.saturating_mul(32).max(4096),
+        }
+    }
 }

@@ -22,6 +22,7 @@ pub(super) struct Address {
 pub(super) struct Wishes {
     pub(super) touchable: bool,
     pub(super) focusable: bool,
+    pub(super) follows_hover: bool,
     /// The number of its last request for the focus, among those of all layers, or 0.
     pub(super) focus_request: u64,
     pub(super) cursor: Cursor,
@@ -117,6 +118,7 @@ impl Router {
         {
             let mouse = PointerEvent { time: now, ..mouse };
             self.set_hover(self.hit(mouse.position), &mouse, emit);
+            self.renew_hover(emit);
         }
         for target in targets {
             if target.wishes.focus_request > self.last_focus_request {
@@ -206,6 +208,7 @@ impl Router {
         if drag.buttons == 0 {
             let last = self.drags.remove(index).last;
             self.set_hover(self.hit(last.position), &last, emit);
+            self.renew_hover(emit);
         }
     }
 
@@ -267,6 +270,15 @@ impl Router {
             && target.is_none_or(|new| new.address != old.address)
         {
             emit(old.deliver(with_action(cause, PointerAction::Leave, cause.time)));
+        }
+    }
+
+    /// Tells the layer under the mouse where that is, if it has asked to be told.
+    fn renew_hover(&self, emit: &mut dyn FnMut(Routed)) {
+        if let (Some(target), Some(mouse)) = (self.hover, &self.mouse)
+            && target.wishes.follows_hover
+        {
+            emit(target.deliver(mouse.clone()));
         }
     }
 

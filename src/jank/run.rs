@@ -1,6 +1,7 @@
 //! What is true of a whole run rather than of one frame.
 
 use std::fmt;
+use std::time::Duration;
 
 use super::text::Plain;
 use crate::time::Clock;
@@ -52,6 +53,8 @@ pub struct Run {
     pub warmup: u64,
     /// If set, a recording has only the late frames, and this many before and after each.
     pub around_late: Option<u32>,
+    /// For a program that was started for the run, the time until its first frame was on screen.
+    pub first_frame: Option<Duration>,
 }
 
 impl Run {
@@ -68,6 +71,7 @@ impl Run {
             slowdown: clock.slowdown().unwrap_or(1.0),
             warmup: 0,
             around_late: None,
+            first_frame: None,
         }
     }
 

@@ -13,6 +13,9 @@ const BAR_WIDTH: u64 = 40;
 impl Display for Report {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         writeln!(f, "{}", self.run)?;
+        if let Some(time) = self.run.first_frame {
+            writeln!(f, "first frame after {}", Ms(time))?;
+        }
         if self.frames == 0 {
             writeln!(f, "No frames were drawn{}.", self.warmup_note())?;
             return self.write_notes(f);

@@ -167,6 +167,11 @@ impl Blame {
         let Some(site) = &self.site else {
             return write!(f, "the {} phase", self.cause);
         };
+        if let (0, Some(what @ (Site::PROGRAM_FRAME | Site::BETWEEN_FRAMES))) =
+            (site.line(), site.label())
+        {
+            return write!(f, "the {what} in {}", Plain(site.file()));
+        }
         if let Some(what @ (Site::METERED_FRAME | Site::BETWEEN_FRAMES)) = site.label() {
             return write!(f, "the {what} at {}:{}", Plain(site.file()), site.line());
         }

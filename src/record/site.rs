@@ -61,6 +61,8 @@ impl Site {
     #[cfg(feature = "jank")]
     pub(crate) const METERED_FRAME: &str = "metered frame";
     #[cfg(feature = "jank")]
+    pub(crate) const PROGRAM_FRAME: &str = "frame's work";
+    #[cfg(feature = "jank")]
     pub(crate) const BETWEEN_FRAMES: &str = "work between frames";
 
     /// The site of the call, or of the outermost `#[track_caller]` function around it.
@@ -96,7 +98,7 @@ impl Site {
         }
     }
 
-    /// The line, counted from 1.
+    /// The line, counted from 1. It is 0 in a program that is measured from outside, whose name is the file.
     pub fn line(&self) -> u32 {
         match &self.0 {
             Repr::Here(origin) => origin.location.line(),
@@ -140,7 +142,10 @@ impl Hash for Site {
 /// `src/feed.rs:88`, or `src/feed.rs:88 (label)`.
 impl fmt::Display for Site {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}:{}", self.file(), self.line())?;
+        f.write_str(self.file())?;
+        if self.line() > 0 {
+            write!(f, ":{}", self.line())?;
+        }
         self.label().map_or(Ok(()), |label| write!(f, " ({label})"))
     }
 }

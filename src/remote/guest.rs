@@ -5,12 +5,12 @@ use std::error::Error;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::allowance::{Allowance, packet_points};
 use super::buffers::Buffers;
 use super::courier::Courier;
 use super::wire::{Welcome, Wire};
 use super::{ServerOptions, intake};
 use crate::binder::{Death, Endpoint, Fault, Parcel, Peer, Reader, Service};
+use crate::compositor::Allowance;
 use crate::compositor::{CompositorHandle, Request, Sink};
 use crate::looper::{Local, Looper, MessageId};
 use crate::time::Timestamp;
@@ -115,8 +115,12 @@ impl Service for Guest {
 
     fn rest(&mut self, len: usize) -> Option<Timestamp> {
         let now = self.local.clock().now();
-        let points =
-            std::mem::take(&mut self.unpaid) + if len > 0 { packet_points(len) } else { 0 };
+        let points = std::mem::take(&mut self.unpaid)
+            + if len > 0 {
+                Allowance::packet_points(len)
+            } else {
+                0
+            };
         let rest = self.allowance.spend(points, now);
         self.unchecked += points;
         if rest.is_none() && self.unchecked >= BACKLOG {

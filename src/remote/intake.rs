@@ -1,10 +1,9 @@
 //! Turns an app's messages back into the requests that the compositor takes from any app.
 
-use super::allowance::item_points;
 use super::buffers::Buffers;
 use super::wire::{Details, Item, MAX_ITEMS, MAX_NAME, Wire};
 use crate::binder::{Fault, Reader};
-use crate::compositor::{Change, Request};
+use crate::compositor::{Change, Control, Request};
 use crate::record::{FrameRecord, NumberedStacks};
 
 /// What an app's earlier messages have said of its records.
@@ -12,6 +11,18 @@ use crate::record::{FrameRecord, NumberedStacks};
 pub(super) struct Records {
     stacks: NumberedStacks,
     details: Option<Details>,
+}
+
+/// The points of an item, roughly by the work that it causes.
+fn item_points(item: &Item) -> u32 {
+    match item {
+        Item::Change(..) | Item::Show(..) => 1,
+        Item::Commit(..) | Item::Control(Control::InputHandled(_) | Control::Running(_)) => 8,
+        Item::Forget(_) | Item::Record(_) | Item::Details(_) => 16,
+        Item::Share(..) | Item::Control(Control::RunningAt(..)) => 32,
+        // These reach the window system, or every app.
+        Item::Control(_) => 256,
+    }
 }
 
 /// Reads the call with which an app joins.

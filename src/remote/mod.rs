@@ -25,7 +25,6 @@
 //! ```
 
 mod address;
-mod allowance;
 mod buffers;
 mod client;
 mod courier;

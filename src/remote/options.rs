@@ -27,10 +27,10 @@ impl Default for ServerOptions {
     fn default() -> Self {
         Self {
             address: Address::default(),
-            apps: 32,
-            layers: 100,
-            buffer_bytes: 512 << 20,
-            queued_bytes: 1 << 20,
+            apps: Limits::APPS,
+            layers: Limits::LAYERS,
+            buffer_bytes: Limits::BUFFER_BYTES,
+            queued_bytes: Limits::QUEUED_BYTES,
             on_record: None,
         }
     }
@@ -86,11 +86,7 @@ impl ServerOptions {
     }
 
     pub(super) fn limits(&self) -> Limits {
-        Limits {
-            layers: self.layers,
-            buffer_bytes: self.buffer_bytes,
-            queued: self.layers.saturating_mul(32).max(4096),
-        }
+        Limits::untrusted(self.layers, self.buffer_bytes)
     }
 }
 

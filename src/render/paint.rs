@@ -6,7 +6,7 @@ use super::layout::{Fill, Placement};
 use super::scale::Scaler;
 use super::sweep::Sweep;
 use super::tree::{Content, Tree};
-use crate::blend::{Kernel, Order, Source};
+use crate::blend::{Kernel, Order, Source, from_bgra};
 use crate::geometry::{Point, Region, Size};
 
 /// The most layers that are blended in one pass over a row. More would outrun the prefetcher.
@@ -49,14 +49,18 @@ impl<'a> Layers<'a> {
         );
         if size == frame.size() {
             let first = y as usize * size.width as usize + x as usize;
-            return Source::row(
-                pixels.words().part(first..first + len),
-                alpha,
-                opaque,
-                size.width,
-            );
+            let row = pixels.words().part(first..first + len);
+            if !pixels.is_bgra() {
+                return Source::row(row, alpha, opaque, size.width);
+            }
+            room.clear();
+            row.append_to(room);
+        } else {
+            scaler.row(pixels, frame.size(), x..x + len as u32, y, room);
         }
-        scaler.row(pixels, frame.size(), x..x + len as u32, y, room);
+        if pixels.is_bgra() {
+            room.iter_mut().for_each(|it| *it = from_bgra(*it));
+        }
         Source::row(room.as_slice().into(), alpha, opaque, 0)
     }
 }

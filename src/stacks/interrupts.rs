@@ -3,7 +3,7 @@
 use std::io;
 use std::time::Duration;
 
-use super::proc::Status;
+use super::proc::{Process, Status};
 use crate::sys::capture::{CaptureSignal, Captures};
 use crate::sys::clock;
 use crate::sys::cpu_timer::{PreciseTimer, TickTimer};
@@ -27,7 +27,7 @@ pub(super) struct Mask(u64);
 
 impl Mask {
     pub(super) fn of(tid: i32) -> Self {
-        Self(Status::read(tid).map_or(0, |status| status.blocked_signals))
+        Self(Status::read(Process::This, tid).map_or(0, |status| status.blocked_signals))
     }
 
     /// Whether it has every signal that sampling could use.

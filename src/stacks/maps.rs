@@ -1,10 +1,13 @@
 //! Which file each address of code comes from.
 
+use std::fs;
 use std::ops::Range;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use object::{Object, ObjectSegment};
+
+use super::proc::Process;
 
 /// Code that belongs to no file, such as a JIT's, must not cause a reading for each sample.
 const READ_INTERVAL: Duration = Duration::from_millis(50);
@@ -15,6 +18,8 @@ pub(super) struct Mapping {
     pub(super) addresses: Range<u64>,
     offset: u64,
     pub(super) name: String,
+    /// Its process, if it is of that one's executable.
+    pub(super) program_of: Option<Process>,
 }
 
 impl Mapping {
@@ -24,14 +29,12 @@ impl Mapping {
 
     /// Where to open it. A program that was rebuilt while it ran is still there in `/proc`.
     pub(super) fn path(&self) -> PathBuf {
-        let own = PathBuf::from("/proc/self/exe");
-        let is_own = || {
-            own.read_link()
-                .is_ok_and(|it| it.as_os_str() == &*self.name)
-        };
-        match self.name.ends_with(" (deleted)") && is_own() {
-            true => own,
-            false => self.name.as_str().into(),
+        match self
+            .program_of
+            .filter(|_| self.name.ends_with(" (deleted)"))
+        {
+            Some(process) => format!("{process}/exe").into(),
+            None => self.name.as_str().into(),
         }
     }
 
@@ -59,15 +62,17 @@ impl Mapping {
             addresses: hex(start)?..hex(end)?,
             offset: hex(offset)?,
             name: name.into(),
+            program_of: None,
         };
         (permissions.contains('x') && (name.starts_with('/') || mapping.is_vdso()))
             .then_some(mapping)
     }
 }
 
-/// The mappings of this process, each with a `T` that is loaded when it is first needed.
+/// The mappings of a process, each with a `T` that is loaded when it is first needed.
 #[derive(Debug)]
 pub(super) struct Maps<T> {
+    process: Process,
     /// In order of address.
     mappings: Vec<(Mapping, Option<T>)>,
     last_read: Option<Instant>,
@@ -75,14 +80,19 @@ pub(super) struct Maps<T> {
 
 impl<T> Default for Maps<T> {
     fn default() -> Self {
-        Self {
-            mappings: Vec::new(),
-            last_read: None,
-        }
+        Self::new(Process::This)
     }
 }
 
 impl<T> Maps<T> {
+    pub(super) fn new(process: Process) -> Self {
+        Self {
+            process,
+            mappings: Vec::new(),
+            last_read: None,
+        }
+    }
+
     /// Whether `address` is code, as of the last reading.
     pub(super) fn contains(&self, address: u64) -> bool {
         self.position(address).is_some()
@@ -107,16 +117,22 @@ impl<T> Maps<T> {
         mapping.addresses.contains(&address).then_some(index)
     }
 
-    fn read(&mut self) {
+    /// A process that has ended keeps the mappings that it had.
+    pub(super) fn read(&mut self) {
         self.last_read = Some(Instant::now());
-        let Ok(text) = std::fs::read("/proc/self/maps") else {
+        let process = self.process;
+        let text = fs::read(format!("{process}/maps"))
+            .ok()
+            .filter(|it| !it.is_empty());
+        let (Some(text), Ok(program)) = (text, fs::read_link(format!("{process}/exe"))) else {
             return;
         };
         let mut old = std::mem::take(&mut self.mappings);
-        for mapping in String::from_utf8_lossy(&text)
+        for mut mapping in String::from_utf8_lossy(&text)
             .lines()
             .filter_map(Mapping::parse)
         {
+            mapping.program_of = (program.as_os_str() == &*mapping.name).then_some(process);
             let same = old.iter_mut().find(|(it, _)| *it == mapping);
             let loaded = same.and_then(|(_, loaded)| loaded.take());
             self.mappings.push((mapping, loaded));

@@ -19,6 +19,8 @@ mod maps;
 mod names;
 mod observation;
 mod options;
+#[cfg(feature = "wayland-server")]
+mod other_process;
 mod other_threads;
 mod proc;
 mod sampled;
@@ -29,5 +31,7 @@ mod unwind;
 
 pub(crate) use observation::{Observation, into_samples};
 pub use options::StackOptions;
+#[cfg(feature = "wayland-server")]
+pub(crate) use other_process::{Look, Names, OtherProcess, Wait};
 pub(crate) use sampled::{SampledThread, Scope};
 pub(crate) use service::{latest_stack, take_stack};

@@ -1,4 +1,6 @@
-//! Whose code is whose.
+//! Whose code is whose, and where its debug info is.
+
+use std::path::PathBuf;
 
 /// How stacks are read.
 ///
@@ -15,6 +17,7 @@
 #[must_use]
 pub struct StackOptions {
     rules: Vec<(Box<str>, bool)>,
+    pub(super) debug_folders: Vec<PathBuf>,
 }
 
 impl StackOptions {
@@ -33,6 +36,13 @@ impl StackOptions {
     /// The opposite of [`own`](Self::own): the blame passes to the caller of such code.
     pub fn not_own(mut self, text: &str) -> Self {
         self.rules.push((text.into(), false));
+        self
+    }
+
+    /// Also looks here for debug info that was split from a program or a library: in `.build-id`, and
+    /// by the name of its debug link. The file's own folder and `/usr/lib/debug` are always searched.
+    pub fn debug_folder(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.debug_folders.push(folder.into());
         self
     }
 

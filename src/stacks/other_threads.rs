@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use super::interrupts::{Interrupts, Mask};
 use super::names::Unnamed;
-use super::proc::{self, Status, ThreadFiles};
+use super::proc::{self, Process, Status, ThreadFiles};
 use super::unwind::Unwinder;
 use crate::sys::capture::Captures;
 use crate::time::Timestamp;
@@ -32,7 +32,7 @@ pub(super) struct OtherThreads {
 impl OtherThreads {
     /// The threads other than `tid`.
     pub(super) fn new(tid: i32, memory: &'static File) -> Self {
-        let others = proc::threads().filter(|&it| it != tid);
+        let others = proc::threads(Process::This).filter(|&it| it != tid);
         Self {
             memory,
             unseen: others.take(MAX_THREADS).collect(),
@@ -57,8 +57,12 @@ impl OtherThreads {
     }
 
     fn look_at(&mut self, tid: i32, at: Timestamp, unwinder: &mut Unwinder) -> Option<Unnamed> {
-        let status = Status::read(tid).filter(|it| !it.name.starts_with(OWN_THREADS))?;
-        let (name, files) = (Arc::from(status.name), ThreadFiles::open(tid).ok()?);
+        let status =
+            Status::read(Process::This, tid).filter(|it| !it.name.starts_with(OWN_THREADS))?;
+        let (name, files) = (
+            Arc::from(status.name),
+            ThreadFiles::open(Process::This, tid).ok()?,
+        );
         if let Some(blocked) = files.blocked().ok()? {
             return Some(Unnamed {
                 wait: Some(blocked.kind),

@@ -1,13 +1,31 @@
-//! What `/proc` tells of a thread of this process, without disturbing it.
+//! What `/proc` tells of a thread, without disturbing it.
 
 use std::fs::{self, File};
-use std::io;
 use std::os::unix::fs::FileExt;
 use std::time::Duration;
+use std::{fmt, io};
 
 use crate::record::WaitKind;
 use crate::sys::capture::Registers;
 use crate::time::ThreadUsage;
+
+/// It displays as its folder in `/proc`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) enum Process {
+    #[default]
+    This,
+    #[cfg_attr(not(feature = "wayland-server"), allow(dead_code))]
+    Other(i32),
+}
+
+impl fmt::Display for Process {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::This => f.write_str("/proc/self"),
+            Self::Other(pid) => write!(f, "/proc/{pid}"),
+        }
+    }
+}
 
 /// A thread that is asleep in the kernel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -15,6 +33,10 @@ pub(super) struct Blocked {
     /// A futex is [`WaitKind::Thread`] here, since only the stack can show it to be a lock.
     pub(super) kind: WaitKind,
     pub(super) registers: Registers,
+    /// Whether it awaits a futex in the state that the common mutexes have when they are contended.
+    pub(super) is_like_lock: bool,
+    /// Whether the call is one that the kernel has resumed, and no longer names.
+    pub(super) is_restarted: bool,
 }
 
 /// One thread's files, kept open because opening takes longer than reading.
@@ -25,8 +47,8 @@ pub(super) struct ThreadFiles {
 }
 
 impl ThreadFiles {
-    pub(super) fn open(tid: i32) -> io::Result<Self> {
-        let open = |name| File::open(format!("/proc/self/task/{tid}/{name}"));
+    pub(super) fn open(process: Process, tid: i32) -> io::Result<Self> {
+        let open = |name| File::open(format!("{process}/task/{tid}/{name}"));
         Ok(Self {
             syscall: open("syscall")?,
             schedstat: open("schedstat").ok(),
@@ -45,16 +67,20 @@ impl ThreadFiles {
     pub(super) fn usage(&self) -> Option<ThreadUsage> {
         let mut line = [0; 96];
         let len = self.schedstat.as_ref()?.read_at(&mut line, 0).ok()?;
-        let mut numbers = str::from_utf8(&line[..len]).ok()?.split_ascii_whitespace();
-        let mut next = || numbers.next()?.parse().ok();
-        let usage = ThreadUsage {
-            cpu: Duration::from_nanos(next()?),
-            run_queue: Duration::from_nanos(next()?),
-            voluntary_switches: next()?,
-        };
-        // A kernel that keeps no account gives zeroes.
-        (!usage.cpu.is_zero()).then_some(usage)
+        parse_usage(&line[..len])
     }
+}
+
+pub(super) fn parse_usage(schedstat: &[u8]) -> Option<ThreadUsage> {
+    let mut numbers = str::from_utf8(schedstat).ok()?.split_ascii_whitespace();
+    let mut next = || numbers.next()?.parse().ok();
+    let usage = ThreadUsage {
+        cpu: Duration::from_nanos(next()?),
+        run_queue: Duration::from_nanos(next()?),
+        voluntary_switches: next()?,
+    };
+    // A kernel that keeps no account gives zeroes.
+    (!usage.cpu.is_zero()).then_some(usage)
 }
 
 /// The line is `running`, or the call's number and any arguments, the stack pointer and the
@@ -62,16 +88,19 @@ impl ThreadFiles {
 fn parse_syscall(line: &str) -> Option<Blocked> {
     let mut words = line.split_ascii_whitespace();
     let number = words.next()?.parse().ok()?;
-    let mut last = || u64::from_str_radix(words.next_back()?.strip_prefix("0x")?, 16).ok();
-    let (pc, sp) = (last()?, last()?);
+    let mut values = words.map(|it| u64::from_str_radix(it.strip_prefix("0x")?, 16).ok());
+    let (pc, sp) = (values.next_back()??, values.next_back()??);
+    let [_, _, expected, timeout] = std::array::from_fn(|_| values.next().flatten());
     Some(Blocked {
         kind: wait_kind(number),
         registers: Registers { pc, sp, fp: None },
+        is_like_lock: number == libc::SYS_futex && (expected, timeout) == (Some(2), Some(0)),
+        is_restarted: number == libc::SYS_restart_syscall,
     })
 }
 
 #[cfg(target_arch = "x86_64")]
-fn wait_kind(call: libc::c_long) -> WaitKind {
+pub(super) fn wait_kind(call: libc::c_long) -> WaitKind {
     use libc::*;
     #[expect(non_upper_case_globals, reason = "the names are libc's")]
     match call {
@@ -94,7 +123,7 @@ fn wait_kind(call: libc::c_long) -> WaitKind {
 }
 
 #[cfg(not(target_arch = "x86_64"))]
-fn wait_kind(_: libc::c_long) -> WaitKind {
+pub(super) fn wait_kind(_: libc::c_long) -> WaitKind {
     WaitKind::Other
 }
 
@@ -106,8 +135,8 @@ pub(super) struct Status {
 }
 
 impl Status {
-    pub(super) fn read(tid: i32) -> Option<Self> {
-        let status = fs::read(format!("/proc/self/task/{tid}/status")).ok()?;
+    pub(super) fn read(process: Process, tid: i32) -> Option<Self> {
+        let status = fs::read(format!("{process}/task/{tid}/status")).ok()?;
         let status = String::from_utf8_lossy(&status);
         let field = |name| status.lines().find_map(|line| line.strip_prefix(name));
         Some(Self {
@@ -117,9 +146,11 @@ impl Status {
     }
 }
 
-/// The ids of this process's threads.
-pub(super) fn threads() -> impl Iterator<Item = i32> {
-    let entries = fs::read_dir("/proc/self/task").into_iter().flatten();
+/// The ids of a process's threads.
+pub(super) fn threads(process: Process) -> impl Iterator<Item = i32> {
+    let entries = fs::read_dir(format!("{process}/task"))
+        .into_iter()
+        .flatten();
     entries.filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok())
 }
 

@@ -10,7 +10,7 @@ use super::Scope;
 use super::interrupts::{Interrupts, Mask};
 use super::names::{Unnamed, hash_addresses};
 use super::other_threads::OtherThreads;
-use super::proc::{Blocked, ThreadFiles};
+use super::proc::{Blocked, Process, ThreadFiles};
 use super::target::Target;
 use super::unwind::Unwinder;
 use crate::sys::capture::Captures;
@@ -72,7 +72,7 @@ pub(super) struct Sampler {
 
 impl Sampler {
     pub(super) fn start(target: Arc<Target>, captures: Captures, memory: &'static File) -> Self {
-        let files = ThreadFiles::open(target.tid);
+        let files = ThreadFiles::open(Process::This, target.tid);
         if let Err(error) = &files {
             target.note(format!(
                 "Waits were not sampled: /proc does not show them: {error}."
@@ -223,6 +223,7 @@ impl Sampler {
             let time = (now - last_look.max(began)) / if goes_on { 1 } else { 2 };
             found.push(Unnamed {
                 wait: Some(wait.blocked.kind),
+                is_like_lock: wait.blocked.is_like_lock,
                 usage: wait.usage,
                 ..Unnamed::new(wait.addresses.clone(), wait.seen_at, time)
             });

@@ -15,6 +15,7 @@ use parking_lot::Mutex;
 
 use super::names::{Batch, Symbolizer};
 use super::other_threads::OWN_THREADS;
+use super::proc::Process;
 use super::sampler::Sampler;
 use super::target::Target;
 use super::unwind::Unwinder;
@@ -41,7 +42,7 @@ pub(super) struct Request {
 pub(super) struct Service {
     /// A forked child has none of its parent's threads, and starts its own.
     pid: u32,
-    memory: File,
+    memory: Arc<File>,
     requests: Mutex<Vec<Request>>,
     targets: Mutex<Vec<Weak<Target>>>,
     /// Set while the sampler sleeps with no timeout.
@@ -63,7 +64,7 @@ impl Service {
             |error| io::Error::other(format!("/proc/self/mem cannot be read: {error}"));
         let service = &*Box::leak(Box::new(Self {
             pid: process::id(),
-            memory: File::open("/proc/self/mem").map_err(unreadable)?,
+            memory: Arc::new(File::open("/proc/self/mem").map_err(unreadable)?),
             requests: Mutex::default(),
             targets: Mutex::default(),
             is_parked: AtomicBool::new(false),
@@ -123,7 +124,7 @@ impl Service {
     }
 
     fn sample(&'static self, batches: &SyncSender<Batch>) {
-        let mut unwinder = Unwinder::new(&self.memory);
+        let mut unwinder = Unwinder::new(Process::This, Arc::clone(&self.memory));
         let mut samplers = Vec::new();
         loop {
             let requests = std::mem::take(&mut *self.requests.lock());

@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
+use std::sync::Arc;
 
 use addr2line::gimli::{BaseAddresses, EhFrame, EhFrameHdr, NativeEndian, UnwindSection};
 use framehop::x86_64::{CacheX86_64, UnwindRegsX86_64, UnwinderX86_64};
@@ -10,7 +11,7 @@ use framehop::{ExplicitModuleSectionInfo, FrameAddress, Module, Unwinder as _};
 use object::{Object, ObjectSection};
 
 use super::maps::{Mapping, Maps};
-use super::proc::{Blocked, ThreadFiles};
+use super::proc::{Blocked, Process, ThreadFiles};
 use crate::record::Stack;
 use crate::sys::capture::{Registers, STACK_BYTES};
 use crate::sys::file_map::map_program;
@@ -20,7 +21,7 @@ const UNKNOWN: u64 = u64::MAX;
 /// A function that needs its frame pointer is taken to have at most this many bytes of locals.
 const MAX_FRAME: u64 = 16 << 10;
 
-type Bytes = std::sync::Arc<[u8]>;
+type Bytes = Arc<[u8]>;
 
 /// A file's unwind tables, each with its address in the file.
 struct Tables {
@@ -46,8 +47,8 @@ impl StackCopy<'_> {
 }
 
 pub(super) struct Unwinder {
-    /// This process's `mem` file, where a bad address gives an error rather than a fault.
-    memory: &'static File,
+    /// The process's `mem` file, where a bad address gives an error rather than a fault.
+    memory: Arc<File>,
     maps: Maps<Option<Tables>>,
     unwinder: UnwinderX86_64<Bytes>,
     cache: CacheX86_64,
@@ -55,10 +56,10 @@ pub(super) struct Unwinder {
 }
 
 impl Unwinder {
-    pub(super) fn new(memory: &'static File) -> Self {
+    pub(super) fn new(process: Process, memory: Arc<File>) -> Self {
         Self {
             memory,
-            maps: Maps::default(),
+            maps: Maps::new(process),
             unwinder: UnwinderX86_64::new(),
             cache: CacheX86_64::new(),
             scratch: vec![0; STACK_BYTES],
@@ -80,6 +81,21 @@ impl Unwinder {
         }
         self.scratch = bytes;
         (files.blocked().ok()? == Some(at)).then_some(addresses)
+    }
+
+    /// Unwinds a thread that is stopped, and lets it `resume` as soon as its stack has been copied.
+    #[cfg(feature = "wayland-server")]
+    pub(super) fn unwind_stopped(
+        &mut self,
+        registers: Registers,
+        resume: impl FnOnce(),
+    ) -> Vec<u64> {
+        let mut bytes = std::mem::take(&mut self.scratch);
+        let len = self.memory.read_at(&mut bytes, registers.sp).unwrap_or(0);
+        resume();
+        let addresses = self.unwind(registers, &bytes[..len]);
+        self.scratch = bytes;
+        addresses
     }
 
     /// An address in each function on the stack, the innermost first. For a caller it is one
@@ -211,7 +227,7 @@ impl Unwinder {
     fn load(&mut self, address: u64) -> bool {
         let load = |mapping: &Mapping| {
             self.unwinder.remove_module(mapping.addresses.start);
-            let tables = Tables::load(mapping, self.memory)?;
+            let tables = Tables::load(mapping, &self.memory)?;
             self.unwinder.add_module(tables.module(mapping));
             Some(tables)
         };

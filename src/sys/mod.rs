@@ -16,15 +16,21 @@ pub(crate) mod lock;
 #[cfg(feature = "graphics")]
 pub(crate) mod memory;
 pub(crate) mod poll;
+#[cfg(all(feature = "wayland-server", feature = "stacks"))]
+pub(crate) mod ptrace;
 #[cfg(feature = "remote")]
 pub(crate) mod sealed;
 pub(crate) mod seqpacket;
+#[cfg(all(feature = "wayland-server", feature = "stacks"))]
+pub(crate) mod supervisor;
 #[cfg(feature = "stacks")]
 pub(crate) mod thread;
 #[cfg(feature = "window")]
 pub(crate) mod wayland;
 #[cfg(feature = "window")]
 pub(crate) mod x11;
+#[cfg(feature = "wayland-server")]
+pub(crate) mod xkb;
 
 /// The kernel's id for the calling thread.
 #[cfg(feature = "stacks")]

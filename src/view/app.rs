@@ -80,7 +80,7 @@ impl App {
         let layer = self.create(options, true)?;
         let key = layer.id.0;
         let origin = Origin::caller(Some(intern(type_name::<V>())));
-        let root = Root::new(key, origin, options.bounds, options.opaque, Box::new(view));
+        let root = Root::new(key, origin, options, Box::new(view));
         self.0.views.borrow_mut().insert(key, Rc::new(root));
         // A view's size is that of its pixels, so the two change together.
         self.stage(key, Change::Set(Property::Size(None)));

@@ -27,6 +27,7 @@ pub struct LayerOptions {
     z: i32,
     alpha: Option<f32>,
     color: Option<Color>,
+    pub(super) is_hidden: bool,
     touchable: Option<bool>,
     focusable: Option<bool>,
 }
@@ -75,6 +76,13 @@ impl LayerOptions {
         self
     }
 
+    /// Whether it and its children show from the start, as they do by default.
+    /// [`Transaction::visible`] changes that.
+    pub fn visible(mut self, visible: bool) -> Self {
+        self.is_hidden = !visible;
+        self
+    }
+
     /// Whether the pointer stops at it, rather than passing to what is behind. By default only
     /// views are touchable.
     pub fn touchable(mut self, touchable: bool) -> Self {
@@ -94,6 +102,7 @@ impl LayerOptions {
         let properties = [
             Some(Property::Z(self.z)),
             Some(Property::Opaque(self.opaque)),
+            self.is_hidden.then_some(Property::Visible(false)),
             self.alpha.map(Property::Alpha),
             self.color.map(Property::Color),
             self.bounds.map(|b| Property::Position(b.origin())),
@@ -156,7 +165,8 @@ impl NextBuffer {
         for (_, change) in &transaction.changes {
             match change {
                 Change::Set(property) => property.check()?,
-                _ => return Err(LayerError::Reparent),
+                Change::Parent(_) => return Err(LayerError::Reparent),
+                _ => {}
             }
         }
         adapter.with_next_buffer(transaction.changes());

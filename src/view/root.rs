@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::error::Error;
 use std::rc::Rc;
 
-use super::{App, View, ViewContext};
+use super::{App, LayerOptions, View, ViewContext};
 use crate::bufferqueue::{BufferQueue, Consumer, DequeueError};
 use crate::compositor::{Change, LayerKey, Stream};
 use crate::geometry::{Point, Rect, Region, Size};
@@ -20,7 +20,7 @@ pub(super) struct Root {
     pub(super) layer: LayerKey,
     /// Where it was shown, labelled with its type.
     pub(super) origin: Origin,
-    opaque: bool,
+    opaque: Cell<bool>,
     /// Empty while one of its methods runs.
     view: Cell<Option<Box<dyn View>>>,
     queue: Cell<Option<Box<(Surface, Consumer)>>>,
@@ -49,25 +49,25 @@ impl Root {
     pub(super) fn new(
         layer: LayerKey,
         origin: Origin,
-        bounds: Option<Rect>,
-        opaque: bool,
+        options: LayerOptions,
         view: Box<dyn View>,
     ) -> Self {
+        let (bounds, visible) = (options.bounds, !options.is_hidden);
         Self {
             layer,
             origin,
-            opaque,
+            opaque: Cell::new(options.opaque),
             view: Cell::new(Some(view)),
             queue: Cell::new(None),
             bounds: Cell::new(bounds),
-            visible: Cell::new(true),
+            visible: Cell::new(visible),
             focused: Cell::new(false),
             cursor: Cell::default(),
             wants_layout: Cell::new(true),
             wants_frame: Cell::new(true),
             lays_out_first: Cell::new(true),
             dirty: RefCell::new(Rect::EVERYTHING.into()),
-            sent: Cell::new((bounds.unwrap_or_default().origin(), true)),
+            sent: Cell::new((bounds.unwrap_or_default().origin(), visible)),
         }
     }
 
@@ -93,6 +93,10 @@ impl Root {
             Change::Set(Property::Visible(visible)) => {
                 self.visible.set(visible);
                 self.sent.set((position, visible));
+            }
+            // Pixels that were drawn while it was opaque were not erased first, and now show through.
+            Change::Set(Property::Opaque(opaque)) if self.opaque.replace(opaque) && !opaque => {
+                self.add_dirty(Rect::EVERYTHING);
             }
             _ => {}
         }
@@ -182,7 +186,7 @@ impl Root {
         let drawn = match locked {
             Ok(mut canvas) => {
                 self.dirty.borrow_mut().clear();
-                if !self.opaque {
+                if !self.opaque.get() {
                     canvas.erase();
                 }
                 self.with_view(app, |view, _| view.draw(&mut canvas));

@@ -67,6 +67,21 @@ impl Transaction {
         self.set(layer, Property::Color(color))
     }
 
+    /// Sets whether to ignore the alpha of a layer's pixels.
+    pub fn opaque(&mut self, layer: LayerId, opaque: bool) -> &mut Self {
+        self.set(layer, Property::Opaque(opaque))
+    }
+
+    /// Sets whether the pointer stops at a layer, rather than passing to what is behind.
+    pub fn touchable(&mut self, layer: LayerId, touchable: bool) -> &mut Self {
+        self.push(layer, Change::Touchable(touchable))
+    }
+
+    /// Sets whether a layer can have the keyboard.
+    pub fn focusable(&mut self, layer: LayerId, focusable: bool) -> &mut Self {
+        self.push(layer, Change::Focusable(focusable))
+    }
+
     /// Moves a layer, with its children, to another parent or to the top level.
     pub fn parent(&mut self, layer: LayerId, parent: Option<LayerId>) -> &mut Self {
         self.push(layer, Change::Parent(parent.map(|parent| parent.0)))

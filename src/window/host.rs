@@ -145,7 +145,7 @@ impl Open {
         });
     }
 
-    fn apply(&self, request: DisplayRequest) {
+    fn apply(&mut self, request: DisplayRequest) {
         let window = &self.window;
         match request {
             DisplayRequest::Cursor(cursor) => {
@@ -155,6 +155,14 @@ impl Open {
             DisplayRequest::Title(title) => window.set_title(&clean_title(&title)),
             DisplayRequest::Fullscreen(on) => {
                 window.set_fullscreen(on.then_some(Fullscreen::Borderless(None)));
+            }
+            DisplayRequest::Size(size) => {
+                // Wayland takes the size at once, and sends no event for it.
+                let asked = PhysicalSize::new(size.width, size.height);
+                if let Some(size) = window.request_inner_size(asked) {
+                    self.size = size;
+                    self.report_size();
+                }
             }
             DisplayRequest::TextInput(caret) => {
                 window.set_ime_allowed(caret.is_some());

@@ -2,6 +2,7 @@
 
 mod clocks;
 mod running;
+mod scripts;
 mod stalls;
 
 use std::error::Error;

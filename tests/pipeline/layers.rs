@@ -222,3 +222,39 @@ fn a_view_that_a_transaction_shows_again_draws_what_it_missed() {
     assert_eq!(rig.pixel(0, 0), GREEN);
     assert_eq!(rig.compositor.stats().frames, frames + 1, "red was shown");
 }
+
+#[test]
+fn a_layer_can_begin_hidden_and_change_how_it_takes_input() {
+    use frameloop::input::{KeyEvent, PointerAction, PointerEvent};
+
+    let rig = Rig::new();
+    let (_, back) = rig.show("back", Rect::new(0, 0, 20, 20), BLUE);
+    let app = rig.app("front");
+    let options = LayerOptions::new().visible(false);
+    let front = app.add(options, Color::rgba(255, 0, 0, 128));
+    let ids = Log::default();
+    let theirs = ids.clone();
+    front.post(move |_, cx| theirs.push(cx.layer()));
+    rig.settle();
+    let id = ids.take()[0];
+    assert_eq!((rig.pixel(5, 5), front.draws().len()), (BLUE, 0));
+
+    // How many of a move and a key each view gets, after a transaction.
+    let inputs = |transaction: &Transaction| {
+        let transaction = transaction.clone();
+        app.call(move |app| app.apply(&transaction)).unwrap();
+        rig.settle();
+        let _earlier = [&front, &back].map(Watched::inputs);
+        rig.compositor
+            .inject(PointerEvent::mouse(PointerAction::Move, (5.0, 5.0)));
+        rig.compositor.inject(KeyEvent::press('a'));
+        rig.settle();
+        [&front, &back].map(|it| it.inputs().len())
+    };
+    let new = Transaction::new;
+    assert_eq!(inputs(new().visible(id, true)), [2, 0]);
+    assert_eq!(rig.pixel(5, 5), Color::rgb(128, 0, 127));
+    assert_eq!(inputs(new().touchable(id, false)), [1, 1]);
+    assert_eq!(inputs(new().focusable(id, false).opaque(id, true)), [0, 2]);
+    assert_eq!(rig.pixel(5, 5), Color::rgb(128, 0, 0));
+}

@@ -4,16 +4,12 @@ mod records;
 mod stop;
 mod summary;
 
-use std::fs::File;
-use std::io::BufWriter;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use frameloop::compositor::{
-    Compositor, CompositorHandle, CompositorOptions, HeadlessOptions, Screenshot,
-};
+use frameloop::compositor::{Compositor, CompositorHandle, CompositorOptions, HeadlessOptions};
 use frameloop::geometry::Size;
 use frameloop::vsync::Pacing;
 use frameloop::window::{self, WindowError, WindowOptions};
@@ -23,8 +19,8 @@ pub use self::records::Records;
 use self::stop::Stopper;
 use self::summary::Summary;
 use crate::cli;
-use crate::measure::output::{Pending, is_same_file};
-use crate::measure::results::cannot_write;
+use crate::measure::output::is_same_file;
+use crate::measure::picture::Picture;
 
 #[derive(Debug, clap::Args)]
 pub struct HostArgs {
@@ -134,36 +130,5 @@ impl Host {
         let _started = start(&compositor, limit)?;
         compositor.wait();
         Ok(compositor.join()?)
-    }
-}
-
-/// A PNG file that is known to be writable, and appears whole or not at all.
-struct Picture<'a> {
-    path: &'a Path,
-    file: File,
-    pending: Pending,
-}
-
-impl<'a> Picture<'a> {
-    fn create(path: &'a Path) -> Result<Self> {
-        let (file, pending) = Pending::create(path).with_context(|| cannot_write(path))?;
-        Ok(Self {
-            path,
-            file,
-            pending,
-        })
-    }
-
-    fn write(self, screenshot: &Screenshot) -> Result<()> {
-        let write = || -> Result<()> {
-            let Size { width, height } = screenshot.size();
-            let mut encoder = png::Encoder::new(BufWriter::new(self.file), width, height);
-            encoder.set_color(png::ColorType::Rgba);
-            let mut writer = encoder.write_header()?;
-            writer.write_image_data(screenshot.rgba())?;
-            writer.finish()?;
-            Ok(self.pending.commit()?)
-        };
-        write().with_context(|| cannot_write(self.path))
     }
 }

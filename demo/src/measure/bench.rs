@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use frameloop::bench::Bench;
+use frameloop::bench::{Bench, Script};
 use frameloop::geometry::Size;
 use frameloop::jank::{Cause, ClockKind};
 use frameloop::view::App;
@@ -49,9 +49,12 @@ pub struct Args {
     /// Frames to measure
     #[arg(long, value_name = "N", default_value_t = 600, value_parser = cli::frames)]
     frames: u64,
-    /// Frames to draw first and leave out
-    #[arg(long, value_name = "N", default_value_t = 30)]
-    warmup: u64,
+    /// Frames to draw first and leave out [default: 30, or 0 after a script's `measure`]
+    #[arg(long, value_name = "N")]
+    warmup: Option<u64>,
+    /// Play this input, from the first frame on
+    #[arg(long, value_name = "FILE")]
+    script: Option<PathBuf>,
     /// The display's refresh rate
     #[arg(long, value_name = "HZ", default_value = "60", value_parser = cli::refresh)]
     refresh: f64,
@@ -103,12 +106,17 @@ impl Args {
             .clock(self.clock)
             .slowdown(self.slowdown)
             .frames(self.frames)
-            .warmup(self.warmup)
             .refresh(self.refresh)
             .size(self.size)
             .pacing(self.pacing)
             .stacks(!self.stacks.no_stacks && self.clock != ClockKind::Simulated)
             .composition_work(self.compose_ms.unwrap_or(usual));
+        if let Some(frames) = self.warmup {
+            bench = bench.warmup(frames);
+        }
+        if let Some(path) = &self.script {
+            bench = bench.script(Script::load(path)?);
+        }
         for &(cause, frame, work) in &self.stall {
             bench = bench.stall(cause, frame, work);
         }
@@ -121,6 +129,8 @@ pub fn run(args: &Args) -> Result<ExitCode> {
     let bench = args.bench()?;
     let interrupted = super::interrupt_flag()?;
     let record = args.record.as_deref();
+    args.results
+        .check_distinct([args.script.as_deref(), record])?;
     let mut exports = args.results.begin_exports(bench.description(), record)?;
     if let Some(path) = record {
         exports.record_to(path, bench.description())?;
@@ -129,7 +139,7 @@ pub fn run(args: &Args) -> Result<ExitCode> {
     if cfg!(debug_assertions) && args.clock != ClockKind::Simulated {
         eprintln!("warning: this build is not optimised; measure with --release");
     }
-    let progress = progress_bar(args.warmup.saturating_add(args.frames))?;
+    let progress = progress_bar(bench.description().warmup.saturating_add(args.frames))?;
     let mut written = Ok(());
     let (scene, pacing) = (args.scene.clone(), args.pacing);
     let setup = move |app: &App| scene.start(app, pacing);

@@ -1,10 +1,12 @@
-//! The commands that measure: `bench`, `report` and `compare`.
+//! The commands that measure: `run`, `bench`, `report` and `compare`.
 
 pub mod bench;
 pub mod compare;
 pub mod output;
+pub mod picture;
 pub mod report;
 pub mod results;
+pub mod run;
 pub mod scene;
 mod synthetic;
 

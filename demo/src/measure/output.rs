@@ -45,6 +45,14 @@ impl Pending {
     }
 }
 
+/// Checks what [`Pending::create`] would. A pipe is not opened, since its reader would see an end.
+pub fn check_writable(path: &Path) -> io::Result<()> {
+    match fs::metadata(path) {
+        Ok(existing) if !existing.is_file() && !existing.is_dir() => Ok(()),
+        _ => Pending::create(path).map(drop),
+    }
+}
+
 /// The absolute path, through any links, of a file that may not exist yet.
 fn resolve(path: &Path) -> io::Result<PathBuf> {
     path.canonicalize().or_else(|missing| {

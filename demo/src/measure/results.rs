@@ -1,4 +1,4 @@
-//! What `bench` and `report` both give: a summary, exports and an exit status.
+//! What `run`, `bench` and `report` all give: a summary, exports and an exit status.
 
 use std::fs::File;
 use std::io::BufWriter;
@@ -16,7 +16,7 @@ use super::output::{Pending, is_same_file};
 pub struct ResultArgs {
     /// Print the report as JSON
     #[arg(long)]
-    json: bool,
+    pub json: bool,
     /// Write a table with a row for each frame
     #[arg(long, value_name = "FILE")]
     csv: Option<PathBuf>,
@@ -41,21 +41,51 @@ fn percent(text: &str) -> Result<f64, &'static str> {
 }
 
 impl ResultArgs {
-    /// Begins the exports, none of which may overwrite `recording` or another.
-    pub fn begin_exports(&self, run: &Run, recording: Option<&Path>) -> Result<Exports> {
-        let mut exports = Vec::<Export>::new();
-        for (format, path) in [
+    fn paths(&self) -> impl Iterator<Item = (Format, &Path)> {
+        let paths = [
             (Format::Csv, &self.csv),
             (Format::Html, &self.html),
             (Format::Trace, &self.trace),
             (Format::Folded, &self.folded),
-        ] {
-            let Some(path) = path.clone() else { continue };
-            let mut taken = exports.iter().map(|export| &*export.path).chain(recording);
+        ];
+        paths
+            .into_iter()
+            .filter_map(|(format, path)| Some((format, path.as_deref()?)))
+    }
+
+    /// Makes sure that no two of the exports and the command's other files are one.
+    pub fn check_distinct<'a>(
+        &'a self,
+        others: impl IntoIterator<Item = Option<&'a Path>>,
+    ) -> Result<()> {
+        let all = Vec::from_iter(
+            others
+                .into_iter()
+                .flatten()
+                .chain(self.paths().map(|it| it.1)),
+        );
+        for (index, path) in all.iter().enumerate() {
             ensure!(
-                !taken.any(|other| is_same_file(&path, other)),
+                !all[..index].iter().any(|other| is_same_file(path, other)),
                 "{path:?} is given twice, and one use would overwrite the other",
             );
+        }
+        Ok(())
+    }
+
+    /// Makes sure that each export could be written, and leaves no trace.
+    pub fn check_writable(&self) -> Result<()> {
+        self.paths().try_for_each(|(_, path)| {
+            super::output::check_writable(path).with_context(|| cannot_write(path))
+        })
+    }
+
+    /// Begins the exports, none of which may overwrite `recording` or another.
+    pub fn begin_exports(&self, run: &Run, recording: Option<&Path>) -> Result<Exports> {
+        self.check_distinct([recording])?;
+        let mut exports = Vec::<Export>::new();
+        for (format, path) in self.paths() {
+            let path = path.to_owned();
             let (file, pending) = Pending::create(&path).with_context(|| cannot_write(&path))?;
             exports.push(Export::new(
                 format,

@@ -1,7 +1,8 @@
-//! `bench`, `report` and `compare`, run as a user runs them.
+//! `run`, `bench`, `report` and `compare`, run as a user runs them.
 
 mod bench;
 mod recordings;
+mod run;
 
 use std::fs;
 use std::path::PathBuf;

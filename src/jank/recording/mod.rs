@@ -40,6 +40,8 @@ pub(super) struct Header {
     warmup: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
     around_late: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    first_frame: Option<u64>,
 }
 
 impl Header {
@@ -52,6 +54,7 @@ impl Header {
             slowdown: Some(run.slowdown),
             warmup: run.warmup,
             around_late: run.around_late,
+            first_frame: run.first_frame.map(nanos),
         }
     }
 
@@ -66,6 +69,7 @@ impl Header {
             slowdown: self.slowdown.unwrap_or(1.0),
             warmup: self.warmup,
             around_late: self.around_late,
+            first_frame: self.first_frame.map(Duration::from_nanos),
         })
     }
 }

@@ -1,5 +1,6 @@
 //! The symbolizer: from addresses to functions, files and lines.
 
+mod debug_file;
 mod function;
 mod module;
 mod ownership;
@@ -33,6 +34,7 @@ pub(super) struct Unnamed {
     pub(super) time: Duration,
     pub(super) count: u32,
     pub(super) wait: Option<WaitKind>,
+    pub(super) is_like_lock: bool,
     pub(super) usage: Option<ThreadUsage>,
     pub(super) thread: Option<Arc<str>>,
 }
@@ -45,6 +47,7 @@ impl Unnamed {
             time,
             count: 1,
             wait: None,
+            is_like_lock: false,
             usage: None,
             thread: None,
         }
@@ -93,10 +96,25 @@ pub(super) struct Symbolizer {
     modules: Maps<Module>,
     /// The most recently used is last.
     caches: Vec<Cache>,
-    advice: Option<&'static str>,
+    pub(super) advice: Option<&'static str>,
 }
 
 impl Symbolizer {
+    #[cfg(feature = "wayland-server")]
+    pub(super) fn of_process(process: super::proc::Process, options: &StackOptions) -> Self {
+        let mut this = Self {
+            modules: Maps::new(process),
+            ..Self::default()
+        };
+        this.select_cache(options);
+        this
+    }
+
+    #[cfg(feature = "wayland-server")]
+    pub(super) fn read_maps(&mut self) {
+        self.modules.read();
+    }
+
     /// Names a batch, and hands it to its thread.
     pub(super) fn publish(&mut self, batch: Batch) {
         let target = &batch.target;
@@ -136,10 +154,10 @@ impl Symbolizer {
     }
 
     /// Another thread that merely waits for something to do is left out.
-    fn name(&mut self, unnamed: Unnamed) -> Option<Observation> {
+    pub(super) fn name(&mut self, unnamed: Unnamed) -> Option<Observation> {
         let (stack, addresses) = self.stack(&unnamed.addresses);
         let wait = unnamed.wait.map(|kind| match kind {
-            WaitKind::Thread if is_in_lock(&stack) => WaitKind::Lock,
+            WaitKind::Thread if is_in_lock(&stack, unnamed.is_like_lock) => WaitKind::Lock,
             kind => kind,
         });
         let is_idle = matches!(wait, Some(WaitKind::Thread | WaitKind::Poll))
@@ -173,7 +191,9 @@ impl Symbolizer {
         let mut locations = Vec::new();
         for &address in addresses {
             let known = cache.locations.entry(address).or_insert_with(|| {
-                let module = self.modules.get_or_load(address, Module::load);
+                let module = self
+                    .modules
+                    .get_or_load(address, |it| Module::load(it, &cache.options));
                 let name = |(_, module): (_, &Module)| {
                     self.advice = self.advice.or(module.advice());
                     module.locations(address, &cache.options)
@@ -193,8 +213,8 @@ impl Symbolizer {
 }
 
 /// Whether a thread that waits on a futex is taking a lock, to judge by the functions that the
-/// user's code has called.
-fn is_in_lock(stack: &Stack) -> bool {
+/// user's code has called or, where a library's function has no name, by the futex's value.
+fn is_in_lock(stack: &Stack, is_like_lock: bool) -> bool {
     const LOCKS: [&str; 6] = [
         "Mutex",
         "mutex",
@@ -204,6 +224,10 @@ fn is_in_lock(stack: &Stack) -> bool {
         "lll_lock",
     ];
     let callees = stack.locations().iter().take_while(|it| !it.is_own());
+    let has = |name: &str| callees.clone().any(|it| it.function().contains(name));
+    if is_like_lock && has("[") && !has("cond") {
+        return true;
+    }
     let mut names = callees.flat_map(|it| [it.function(), it.file().unwrap_or_default()]);
     names.any(|name| LOCKS.iter().any(|lock| name.contains(lock)))
 }

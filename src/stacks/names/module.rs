@@ -1,14 +1,13 @@
 //! The names in one executable or library.
 
 use std::borrow::Cow;
-use std::path::Path;
 
 use addr2line::Loader;
 use addr2line::gimli::{self, AttributeValue, DwarfSections, EndianSlice, NativeEndian};
 use object::{Object, ObjectSection, ObjectSymbol};
 
-use super::function;
 use super::ownership::{self, Folders};
+use super::{debug_file, function};
 use crate::record::Location;
 use crate::stacks::StackOptions;
 use crate::stacks::maps::Mapping;
@@ -18,6 +17,11 @@ const NO_LINES: &str = "The program has no debug info, so only functions are nam
     debug = \"line-tables-only\" to [profile.release] in Cargo.toml.";
 const NO_NAMES: &str = "The program is stripped, so its code cannot be named. Put strip = false and \
     debug = \"line-tables-only\" in [profile.release] in Cargo.toml.";
+
+const NO_DEBUG_INFO: &str = "The program has no debug info, so only functions are named. For lines, \
+    compile it with -g.";
+const STRIPPED: &str = "The program is stripped, so its code cannot be named. Compile it with -g and do \
+    not strip it, or install its debug symbols.";
 
 pub(super) struct Module {
     /// What an address with no name is called, such as `[libc.so.6]`.
@@ -36,14 +40,15 @@ struct Contents {
     advice: Option<&'static str>,
     /// The crate that has `main`. Without debug info, only that one is known to be the user's.
     main_crate: Option<String>,
+    is_rust: bool,
 }
 
 impl Module {
-    pub(super) fn load(mapping: &Mapping) -> Self {
+    pub(super) fn load(mapping: &Mapping, options: &StackOptions) -> Self {
         let name = mapping.name.rsplit('/').next().unwrap_or_default();
         Self {
             label: format!("[{}]", name.trim_matches(['[', ']'])),
-            contents: Contents::load(mapping),
+            contents: Contents::load(mapping, options),
         }
     }
 
@@ -61,46 +66,67 @@ impl Module {
 }
 
 impl Contents {
-    fn load(mapping: &Mapping) -> Option<Self> {
+    fn load(mapping: &Mapping, options: &StackOptions) -> Option<Self> {
         let path = mapping.path();
         let bytes = map_program(&path).ok()?;
         let file = object::File::parse(&*bytes).ok()?;
-        let is_program = is_program(&path);
+        let (bias, is_program) = (mapping.bias(&file)?, mapping.program_of.is_some());
         let is_system = ownership::is_system(&mapping.name) && !is_program;
-        let (folders, main_crate) = (folders(&file).unwrap_or_default(), main_crate(&file));
-        let advice = match file.symbols().next() {
-            _ if !is_program || !folders.is_empty() => None,
-            Some(_) => Some(NO_LINES),
-            None => Some(NO_NAMES),
+        let comment = file
+            .section_by_name(".comment")
+            .and_then(|it| it.data().ok());
+        let is_rust = comment.is_some_and(|it| it.windows(5).any(|word| word == b"rustc"));
+
+        let separate = (!file.has_debug_symbols())
+            .then(|| debug_file::find(&file, &path, &options.debug_folders));
+        let path = separate.flatten().unwrap_or(path);
+        let bytes = map_program(&path).ok()?;
+        let file = object::File::parse(&*bytes).ok()?;
+        let folders = is_rust
+            .then(|| folders(&file).ok())
+            .flatten()
+            .unwrap_or_default();
+        let has_lines = if is_rust {
+            !folders.is_empty()
+        } else {
+            file.has_debug_symbols()
+        };
+        let advice = match (file.symbols().next().is_some(), is_rust) {
+            _ if !is_program || has_lines => None,
+            (true, true) => Some(NO_LINES),
+            (false, true) => Some(NO_NAMES),
+            (true, false) => Some(NO_DEBUG_INFO),
+            (false, false) => Some(STRIPPED),
         };
         Some(Self {
-            bias: mapping.bias(&file)?,
+            bias,
             loader: Loader::new(&path).ok()?,
             is_system,
             folders,
             advice,
-            main_crate,
+            main_crate: main_crate(&file),
+            is_rust,
         })
     }
 
     fn locations(&self, address: u64, options: &StackOptions) -> Vec<Location> {
         let address = address.wrapping_sub(self.bias);
         let symbol = self.loader.find_symbol(address);
-        let symbol = symbol.map(|name| addr2line::demangle_auto(name.into(), None));
+        let symbol = symbol.map(function::demangle);
         let mut frames = Vec::new();
         if let Ok(mut found) = self.loader.find_frames(address) {
             while let Ok(Some(frame)) = found.next() {
                 let name = frame
                     .function
-                    .and_then(|it| Some(it.demangle().ok()?.into_owned()));
+                    .and_then(|it| Some(function::demangle(&it.raw_name().ok()?)));
                 let place = frame.location.and_then(|it| Some((it.file?, it.line)));
                 frames.push((name, place));
             }
         }
         // Line tables alone give a function no path, but its symbol has one.
         match (frames.last_mut(), symbol) {
-            (Some((name, _)), Some(symbol)) => *name = Some(symbol.into_owned()),
-            (None, Some(symbol)) => frames.push((Some(symbol.into_owned()), None)),
+            (Some((name, _)), Some(symbol)) => *name = Some(symbol),
+            (None, Some(symbol)) => frames.push((Some(symbol), None)),
             (_, None) => {}
         }
         let location =
@@ -127,7 +153,7 @@ impl Contents {
             _ if self.is_system => false,
             (Some(source), _) => source.is_own,
             (None, Some(main)) => function::crates(name).any(|it| it == main),
-            (None, None) => false,
+            (None, None) => !self.is_rust && !function::is_runtime(&function),
         };
         let is_own = options.is_own(&function, file).unwrap_or(by_default);
         let path = source.as_ref().map(|source| &*source.path);
@@ -138,11 +164,6 @@ impl Contents {
             is_own,
         )
     }
-}
-
-fn is_program(path: &Path) -> bool {
-    let exe = Path::new("/proc/self/exe");
-    path == exe || exe.read_link().is_ok_and(|it| it == path)
 }
 
 fn folders(file: &object::File<'_>) -> gimli::Result<Folders> {

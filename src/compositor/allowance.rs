@@ -2,8 +2,6 @@
 
 use std::time::Duration;
 
-use super::wire::Item;
-use crate::compositor::Control;
 use crate::time::Timestamp;
 
 /// An app may spend a point in each such time: 100,000 a second.
@@ -12,33 +10,21 @@ const POINT: Duration = Duration::from_micros(10);
 const BURST: Duration = Duration::from_millis(20);
 const AFTER_REST: Duration = Duration::from_millis(16);
 
-/// The points of a packet, apart from its items.
-pub(super) fn packet_points(len: usize) -> u32 {
-    8 + (len / 64) as u32
-}
-
-/// The points of an item, roughly by the work that it causes.
-pub(super) fn item_points(item: &Item) -> u32 {
-    match item {
-        Item::Change(..) | Item::Show(..) => 1,
-        Item::Commit(..) | Item::Control(Control::InputHandled(_) | Control::Running(_)) => 8,
-        Item::Forget(_) | Item::Record(_) | Item::Details(_) => 16,
-        Item::Share(..) | Item::Control(Control::RunningAt(..)) => 32,
-        // These reach the window system, or every app.
-        Item::Control(_) => 256,
-    }
-}
-
 /// A leaky bucket.
 #[derive(Debug, Default)]
-pub(super) struct Allowance {
+pub(crate) struct Allowance {
     /// When all that has been spent will have been earned.
     repaid: Timestamp,
 }
 
 impl Allowance {
+    /// The points of a packet, apart from its items.
+    pub(crate) fn packet_points(len: usize) -> u32 {
+        8 + (len / 64) as u32
+    }
+
     /// Returns until when the app must rest, if it has overspent.
-    pub(super) fn spend(&mut self, points: u32, now: Timestamp) -> Option<Timestamp> {
+    pub(crate) fn spend(&mut self, points: u32, now: Timestamp) -> Option<Timestamp> {
         self.repaid = self.repaid.max(now) + POINT * points;
         (self.repaid - now > BURST).then(|| self.repaid - AFTER_REST)
     }
@@ -65,7 +51,10 @@ mod tests {
         let mut allowance = Allowance::default();
         for frame in 0..1000 {
             let now = Timestamp::ZERO + Duration::from_secs(frame) / 240;
-            assert_eq!(allowance.spend(300 + 8 + packet_points(3000), now), None);
+            assert_eq!(
+                allowance.spend(300 + 8 + Allowance::packet_points(3000), now),
+                None
+            );
         }
     }
 }

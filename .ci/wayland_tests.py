@@ -1,0 +1,168 @@
+#!/usr/bin/env python3
+"""Runs other people's Wayland programs, and the conformance suite, on frameloop.
+
+Usage: wayland_tests.py [FOLDER [NAME...]]
+
+FOLDER keeps the screenshots. With names, only the checks that have one in theirs are run.
+`.ci/run` lists the Debian packages that this needs, and it needs Pillow.
+"""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from PIL import Image, ImageChops
+
+ROOT = Path(__file__).resolve().parent.parent
+TOOL = str(ROOT / "target/release/frameloop")
+STALLS = ROOT / "tests/wayland/programs/stalls.c"
+Report = dict[str, Any]
+
+
+def run(name: str, script: str, *command: str, options: str = "") -> tuple[Report, Image.Image, str]:
+    """Gives the report, the screenshot and the log of the protocol. `|` ends a line of the script."""
+    Path(f"{name}.txt").write_text(script.replace("|", "\n"))
+    files = ["--script", f"{name}.txt", "--screenshot", f"{name}.png"]
+    arguments = [TOOL, "run", "--headless", "--json", "--size", "900x600", *files, *options.split()]
+    ran = subprocess.run([*arguments, "--", *command], capture_output=True, timeout=120, check=False)
+    log = ran.stderr.decode(errors="replace")
+    assert ran.returncode == 0, log[-2000:]
+    return json.loads(ran.stdout), Image.open(f"{name}.png").convert("RGB"), log
+
+
+def check_program(name: str, menu: str, *command: str) -> Report:
+    """The program draws, takes a click and a key, follows a resize, and opens a menu if it has one."""
+    script = "wait 1500ms|click 300 300|key x|wait 300ms|resize 800 500|wait 1500ms"
+    logged = ["env", "WAYLAND_DEBUG=client", *command]
+    report, picture, log = run(name, f"{script}|quit", *logged)
+    drawn = picture.getbbox()
+    assert picture.size == (800, 500) and drawn, "nothing is drawn"
+    assert drawn[2] >= 400 and drawn[3] > 350, f"only {drawn} is drawn"
+    assert re.search(r"wl_pointer.\d+\.button\(.* 272, 1\)", log), "no click came"
+    assert re.search(r"wl_keyboard.\d+\.key\(.* 45, 1\)", log), "no key came"
+    last_size = log.rindex(".configure(800, 500")
+    assert ".attach(" in log[last_size:], "nothing was drawn after the resize"
+    if menu:
+        _, opened, log = run(f"{name}-menu", f"{script}|{menu}|wait 1500ms|quit", *logged)
+        after = log[log.rindex(".get_popup(") :]
+        assert ".attach(" in after and ".popup_done(" not in after, "no menu stayed open"
+        assert ImageChops.difference(picture, opened).getbbox(), "the menu is not drawn"
+    return report
+
+
+def is_software(report: Report) -> bool:
+    return any("done in software" in note for note in report["notes"])
+
+
+def check_gtk() -> None:
+    assert is_software(check_program("gtk4-demo", "click 728 23", "gtk4-demo"))
+
+
+def check_qt() -> None:
+    check_program("linguist", "click 25 38", "/usr/lib/qt6/bin/linguist")
+
+
+def check_weston_clients() -> None:
+    assert is_software(check_program("simple-egl", "", "weston-simple-egl"))
+    check_program("subsurfaces", "press 200 15 right", "weston-subsurfaces")
+
+
+def check_ball() -> None:
+    assert not is_software(check_program("ball", "", str(ROOT / "target/release/examples/ball")))
+
+
+def check_foot() -> None:
+    check_program("foot", "", "foot", "sh")
+    typed = 'Héllo, "World" 日本'
+    copy = "text wl-copy pasted"
+    paste = f"{copy}|key enter|wait 1s|text echo '{typed}' |key space|key ctrl+shift+v|wait 500ms"
+    script = f"wait 1s|{paste}|text >typed|key enter|wait 500ms|key ctrl+d"
+    _, last_picture, _ = run("foot-keys", script, "env", "LANG=C.UTF-8", "foot", "sh")
+    assert last_picture.getbbox(), "the screenshot is from after the window closed"
+    assert Path("typed").read_text() == f"{typed} pasted\n"
+
+
+def build_stalls() -> list[str]:
+    """Its debug info is in a separate file, which only its build id leads to."""
+    flags = subprocess.check_output(["pkg-config", "--cflags", "--libs", "gtk4"], text=True).split()
+    warnings = ["-Wall", "-Wextra", "-Werror"]
+    build_id = "-Wl,--build-id=0xab0123456789"
+    subprocess.run(["cc", "-O2", "-g", *warnings, build_id, "-o", "stalls", STALLS, *flags, "-lm"], check=True)
+    Path(".build-id/ab").mkdir(parents=True, exist_ok=True)
+    subprocess.run(["objcopy", "--only-keep-debug", "stalls", ".build-id/ab/0123456789.debug"], check=True)
+    subprocess.run(["strip", "stalls"], check=True)
+    return ["env", "GSK_RENDERER=cairo", "./stalls"]
+
+
+def own_late_frames(report: Report) -> list[Report]:
+    return [late for late in report["late_frames"] if late["cause"] != "preempted"]
+
+
+def check_stalls() -> None:
+    """Each bug is blamed on its line: in a key's handler, in a draw and in a timer."""
+    program = build_stalls()
+    lines = STALLS.read_text().splitlines()
+    bugs = {"busy": None, "sleep": "sleep", "request": "poll", "mutex": "lock"}
+    marked = {line.rpartition("/* ")[2].removesuffix(" */"): number for number, line in enumerate(lines, 1)}
+    keys = "".join(f"key {key}|wait 500ms|" for key in "12345678qwer")
+    report, _, _ = run("stalls", f"wait 1s|measure|{keys}quit", *program)
+    codes = [late["code"] or {} for late in report["late_frames"]]
+    blamed = [(code["line"], code["wait"]) for code in codes if code.get("duration_ms", 0) > 40]
+    assert blamed == [(marked[bug], wait) for bug, wait in bugs.items()] * 3, blamed
+
+
+def check_clean_runs() -> None:
+    program = build_stalls()
+    report, _, _ = run("clean", "", *program, options="--frames 600")
+    assert report["frames"] == 600 and not own_late_frames(report), own_late_frames(report)
+    pauses = "".join(f"key p|wait {pause}ms|key p|wait 200ms|" for pause in (40, 90, 300, 1200, 60))
+    report, _, _ = run("pauses", f"wait 1s|measure|{pauses}quit", *program)
+    assert report["frames"] > 30 and not own_late_frames(report), own_late_frames(report)
+
+
+def check_conformance() -> None:
+    suite = next(Path("/usr/lib").glob("*/wlcs/wlcs"))
+    module = ROOT / "target/release/examples/libwlcs.so"
+    output = subprocess.run([suite, module], capture_output=True, text=True, timeout=600, check=False).stdout
+    assert "test cases run" in output, output[-2000:]
+    passed = len(re.findall(r"^\[ +OK \]", output, re.MULTILINE))
+    failed = set(re.findall(r"^\[ +FAILED +\] ([^ ,]+\.[^ ,\n]+)", output, re.MULTILINE))
+    allowed = set((ROOT / "tests/wayland/wlcs-failures.txt").read_text().splitlines())
+    print(f"wlcs: {passed} passed, {len(failed)} failed")
+    assert failed <= allowed, failed - allowed
+    assert passed >= 0.95 * (passed + len(failed)) > 400
+
+
+CHECKS: list[Callable[[], None]] = [
+    check_gtk,
+    check_qt,
+    check_weston_clients,
+    check_ball,
+    check_foot,
+    check_stalls,
+    check_clean_runs,
+    check_conformance,
+]
+
+
+def main(folder: str = "", *names: str) -> None:
+    targets = ["--bins", "--example", "ball", "--example", "wlcs"]
+    subprocess.run(["cargo", "build", "--quiet", "--release", *targets], cwd=ROOT, check=True)
+    with tempfile.TemporaryDirectory() as home:
+        os.environ.update(HOME=home, XDG_RUNTIME_DIR=home, XKB_DEFAULT_LAYOUT="us")
+        Path(folder or home).mkdir(exist_ok=True)
+        os.chdir(folder or home)
+        for check in CHECKS:
+            if not names or any(name in check.__name__ for name in names):
+                check()
+                print(f"ok: {check.__name__}", flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

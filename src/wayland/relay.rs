@@ -1,0 +1,124 @@
+//! Carries bytes and fds between a client's socket and the protocol library's.
+//!
+//! The library reads a socket until it is empty, which a flood never lets it be. Through the relay
+//! it gets one bounded piece at a time, and the server can count what passes.
+
+use std::io::{self, IoSlice, IoSliceMut};
+use std::mem::MaybeUninit;
+use std::os::fd::{AsFd, OwnedFd};
+use std::os::unix::net::UnixStream;
+use std::rc::Rc;
+
+use rustix::io::{Errno, retry_on_intr};
+use rustix::net::{
+    RecvAncillaryBuffer, RecvAncillaryMessage, RecvFlags, ReturnFlags, SendAncillaryBuffer,
+    SendAncillaryMessage, SendFlags, recvmsg, sendmsg,
+};
+
+/// The most that libwayland sends at once.
+const MAX_BYTES: usize = 4096;
+const MAX_FDS: usize = 28;
+
+#[derive(Debug, Default)]
+struct Piece {
+    bytes: Vec<u8>,
+    fds: Vec<OwnedFd>,
+}
+
+impl Piece {
+    /// Returns `false` if there is nothing to read yet.
+    fn read(&mut self, socket: &UnixStream) -> io::Result<bool> {
+        let mut bytes = [0; MAX_BYTES];
+        let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(MAX_FDS))];
+        let mut control = RecvAncillaryBuffer::new(&mut space);
+        let flags = RecvFlags::DONTWAIT | RecvFlags::CMSG_CLOEXEC;
+        let receive = || {
+            recvmsg(
+                socket,
+                &mut [IoSliceMut::new(&mut bytes)],
+                &mut control,
+                flags,
+            )
+        };
+        let received = match retry_on_intr(receive) {
+            Err(Errno::AGAIN) => return Ok(false),
+            received => received?,
+        };
+        for message in control.drain() {
+            if let RecvAncillaryMessage::ScmRights(fds) = message {
+                self.fds.extend(fds);
+            }
+        }
+        if received.bytes == 0 {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        } else if received.flags.contains(ReturnFlags::CTRUNC) {
+            let why = "it sent more fds than could be received";
+            return Err(io::Error::new(io::ErrorKind::InvalidData, why));
+        }
+        self.bytes.extend_from_slice(&bytes[..received.bytes]);
+        Ok(true)
+    }
+
+    /// Returns `false` if some of it is left for lack of room.
+    fn write(&mut self, socket: &UnixStream) -> io::Result<bool> {
+        while !self.bytes.is_empty() {
+            let fds = Vec::from_iter(self.fds.iter().map(AsFd::as_fd));
+            let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(MAX_FDS))];
+            let mut control = SendAncillaryBuffer::new(&mut space);
+            if !fds.is_empty() {
+                control.push(SendAncillaryMessage::ScmRights(&fds));
+            }
+            let flags = SendFlags::DONTWAIT | SendFlags::NOSIGNAL;
+            let send = || sendmsg(socket, &[IoSlice::new(&self.bytes)], &mut control, flags);
+            let sent = match retry_on_intr(send) {
+                Err(Errno::AGAIN) => return Ok(false),
+                sent => sent?,
+            };
+            self.bytes.drain(..sent);
+            self.fds.clear();
+        }
+        Ok(true)
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct Relay {
+    client: Rc<UnixStream>,
+    library: UnixStream,
+    requests: Piece,
+    events: Piece,
+}
+
+impl Relay {
+    /// Also returns the socket for the library.
+    pub(super) fn new(client: Rc<UnixStream>) -> io::Result<(Self, UnixStream)> {
+        let (library, theirs) = UnixStream::pair()?;
+        // What a stalled client leaves unread should wait where it is counted.
+        rustix::net::sockopt::set_socket_send_buffer_size(&theirs, 4 * MAX_BYTES)?;
+        let relay = Self {
+            client,
+            library,
+            requests: Piece::default(),
+            events: Piece::default(),
+        };
+        Ok((relay, theirs))
+    }
+
+    /// Passes on one piece of the client's requests. Returns its numbers of bytes and of fds.
+    pub(super) fn pass_requests(&mut self) -> io::Result<(usize, usize)> {
+        self.requests.read(&self.client)?;
+        let counts = (self.requests.bytes.len(), self.requests.fds.len());
+        self.requests.write(&self.library)?;
+        Ok(counts)
+    }
+
+    /// Passes on the events that the library has written. Returns whether the client took them all.
+    pub(super) fn pass_events(&mut self) -> io::Result<bool> {
+        while self.events.write(&self.client)? {
+            if !self.events.read(&self.library)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+}
