@@ -10,6 +10,7 @@ mod bugs;
 mod stalls;
 
 use std::env;
+use std::hint::black_box;
 use std::process::{Child, Command, ExitCode};
 use std::time::Duration;
 
@@ -41,18 +42,19 @@ impl View for Gallery {
     }
 
     fn draw(&mut self, _: &mut Canvas) {
+        // A function that is only a tail call would leave no trace of itself on the stack.
         fn lay_out() {
             bugs::compute(Duration::from_millis(12));
+            black_box("laid out");
         }
         fn decode() {
             bugs::compute(Duration::from_millis(9));
+            black_box("decoded");
         }
         self.frames += 1;
         (self.frames == 25 && self.decodes_first).then(decode);
         lay_out();
         (self.frames == 25 && !self.decodes_first).then(decode);
-        // As a tail call, the decode would leave no trace of itself on the stack.
-        std::hint::black_box(self);
     }
 }
 

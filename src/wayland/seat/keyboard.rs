@@ -15,6 +15,8 @@ const REPEAT_RATE: i32 = 25;
 const REPEAT_DELAY: i32 = 600;
 /// The key that stands in for a character which the keymap lacks.
 const SPARE_KEY: u32 = 30;
+/// Each keymap that waits behind a full socket holds an fd.
+const MAX_UNREAD_KEYMAPS: usize = 16;
 
 #[derive(Debug, Default)]
 pub(super) struct Keyboard {
@@ -28,6 +30,7 @@ pub(super) struct Keyboard {
     modifiers: [u32; 4],
     /// Whether the last event was a key's press, so that the text which follows it is typed already.
     has_typed: bool,
+    unread_keymaps: usize,
 }
 
 impl State {
@@ -35,7 +38,11 @@ impl State {
         if let Some(keymap) = &self.shared.keymap {
             keymap.file.send(&keyboard);
         }
-        // Each keymap that the client leaves unread holds an fd.
+        let unread = &mut self.seat.keyboard.unread_keymaps;
+        *unread = if self.is_backed_up { *unread + 1 } else { 0 };
+        if *unread > MAX_UNREAD_KEYMAPS {
+            self.refuse_past(MAX_UNREAD_KEYMAPS, "keymaps unread");
+        }
         self.points += 256;
         if keyboard.version() >= 4 {
             keyboard.repeat_info(REPEAT_RATE, REPEAT_DELAY);
