@@ -128,9 +128,8 @@ impl Child {
             let entry = entry.ok()?;
             let pid: u64 = entry.file_name().to_str()?.parse().ok()?;
             let stat = fs::read(entry.path().join("stat")).ok()?;
-            let fields = str::from_utf8(stat.rsplit(|&it| it == b')').next()?).ok()?;
-            let numbers =
-                Vec::from_iter(fields.split_whitespace().map(|it| it.parse().unwrap_or(0)));
+            let fields = crate::sys::proc_stat::fields(&stat)?;
+            let numbers = Vec::from_iter(fields.map(|it| it.parse().unwrap_or(0)));
             // The parent, and then the times of the process and of the children that it has waited for.
             Some((
                 pid,

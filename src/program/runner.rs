@@ -220,11 +220,9 @@ impl<'a, 'l> Runner<'a, 'l> {
             }
             _ => {}
         }
-        self.sources
-            .get_mut(&client)
-            .into_iter()
-            .zip([news])
-            .for_each(|(source, news)| source.hear(news));
+        if let Some(source) = self.sources.get_mut(&client) {
+            source.hear(news);
+        }
         Ok(())
     }
 
@@ -366,11 +364,10 @@ impl<'a, 'l> Runner<'a, 'l> {
             if end.is_some_and(|end| frame.number >= end) {
                 continue;
             }
-            let run = self.analysis.is_none().then(|| self.description());
-            self.analysis = self
-                .analysis
-                .take()
-                .or(run.map(|run| (run.clone(), Analysis::new(run))));
+            if self.analysis.is_none() {
+                let run = self.description();
+                self.analysis = Some((run.clone(), Analysis::new(run)));
+            }
             if let Some((run, analysis)) = &mut self.analysis {
                 let heard = (self.listener)(run, &frame, analysis.add(&frame).as_ref());
                 self.is_over |= heard.is_break() || Some(frame.number + 1) == end;

@@ -236,15 +236,10 @@ impl OtherProcess {
 fn look_at_state(process: Process, tid: i32) -> Option<Look> {
     let read = |name| fs::read(format!("{process}/task/{tid}/{name}")).ok();
     let (time, stat) = (Clock::real().now(), read("stat")?);
-    let kind = match stat
-        .rsplit(|&it| it == b')')
-        .next()?
-        .trim_ascii_start()
-        .first()?
-    {
-        b'R' => None,
-        b'D' => Some(WaitKind::Disk),
-        b'Z' | b'X' => return None,
+    let kind = match crate::sys::proc_stat::fields(&stat)?.next()? {
+        "R" => None,
+        "D" => Some(WaitKind::Disk),
+        "Z" | "X" => return None,
         _ => Some(WaitKind::Other),
     };
     Some(Look {

@@ -17,6 +17,8 @@ pub(crate) mod lock;
 pub(crate) mod memory;
 pub(crate) mod poll;
 #[cfg(all(feature = "wayland-server", feature = "stacks"))]
+pub(crate) mod proc_stat;
+#[cfg(all(feature = "wayland-server", feature = "stacks"))]
 pub(crate) mod ptrace;
 #[cfg(feature = "remote")]
 pub(crate) mod sealed;

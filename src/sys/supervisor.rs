@@ -141,14 +141,7 @@ fn each_child(mut visit: impl FnMut(i32)) {
             [0; 128],
         );
         let len = rustix::io::read(file, &mut line).ok()?;
-        // The name is in brackets, and may have anything in it.
-        let fields = line[..len].rsplit(|&it| it == b')').next()?;
-        str::from_utf8(fields)
-            .ok()?
-            .split_ascii_whitespace()
-            .nth(1)?
-            .parse()
-            .ok()
+        super::proc_stat::fields(&line[..len])?.nth(1)?.parse().ok()
     };
     let mut entries = RawDir::new(&all, &mut entries);
     while let Some(Ok(entry)) = entries.next() {

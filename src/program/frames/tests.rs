@@ -29,7 +29,6 @@ struct Program {
     usage: ThreadUsage,
     is_pinged: bool,
     tick: Option<Tick>,
-    committed: u64,
 }
 
 impl Program {
@@ -113,7 +112,6 @@ impl Program {
         );
         self.frames.period = Some(PERIOD);
         self.probe.commit();
-        self.committed += 1;
     }
 
     fn late_frames(mut self) -> BTreeSet<u64> {
