@@ -193,11 +193,11 @@ impl CompositorHandle {
     }
 
     /// Starts an app's thread, which `Compositor::join` waits for. Returns what `run` passes to
-    /// its argument once it has started.
+    /// its first argument once it has started. It calls the second when its looper has ended.
     pub(crate) fn spawn_guest<T: Send + 'static>(
         &self,
         name: &str,
-        run: impl FnOnce(&dyn Fn(T)) -> Result<(), String> + Send + 'static,
+        run: impl FnOnce(&dyn Fn(T), &dyn Fn()) -> Result<(), String> + Send + 'static,
     ) -> Result<T, CompositorError> {
         let start = Arc::new(Mutex::new(None));
         let guest = Guest::new(&self.shared, name)?;
@@ -209,7 +209,8 @@ impl CompositorHandle {
                 has_started.set(true);
                 answer(Ok(value));
             };
-            let reason = match catch_unwind(AssertUnwindSafe(|| run(&started))) {
+            let finishing = || guest.begin_finishing();
+            let reason = match catch_unwind(AssertUnwindSafe(|| run(&started, &finishing))) {
                 Ok(Ok(())) => return,
                 Ok(Err(reason)) => reason,
                 Err(panic) => format!("it panicked: {}", panic_message(&*panic)),
@@ -244,6 +245,7 @@ impl fmt::Debug for CompositorHandle {
 struct Guest {
     shared: Arc<Shared>,
     name: String,
+    is_finishing: std::cell::Cell<bool>,
 }
 
 impl Guest {
@@ -256,13 +258,21 @@ impl Guest {
         Ok(Self {
             shared: Arc::clone(shared),
             name: name.into(),
+            is_finishing: false.into(),
         })
+    }
+
+    fn begin_finishing(&self) {
+        if !self.is_finishing.replace(true) {
+            self.shared.status.lock().finishing += 1;
+        }
     }
 }
 
 impl Drop for Guest {
     fn drop(&mut self) {
         self.shared.update(|status| {
+            status.finishing -= usize::from(self.is_finishing.get());
             if let Some(index) = status.guests.iter().position(|name| *name == self.name) {
                 status.guests.remove(index);
             }

@@ -19,6 +19,9 @@ use crate::time::Timestamp;
 
 /// How long apps get to return from their callbacks once they have been told to quit.
 const GRACE: Duration = Duration::from_secs(3);
+/// The further time for an app that has left its looper. With stacks on, its last records wait up
+/// to 9 s for their names.
+const FINISHING: Duration = Duration::from_secs(12);
 
 /// A running compositor: one thread that composes, and one for vsync and input.
 ///
@@ -122,6 +125,9 @@ impl Compositor {
         shared.quit();
         let deadline = shared.clock.now() + GRACE;
         shared.wait(deadline, |status| status.guests.is_empty().then_some(()));
+        shared.wait(deadline + FINISHING, |status| {
+            (status.finishing == 0).then_some(())
+        });
         let stuck = shared.status.lock().guests.clone();
         for name in stuck {
             let reason = format!("it was still in a callback {GRACE:?} after being told to quit");

@@ -34,6 +34,8 @@ pub(super) struct Status {
     pub(super) last_frame: Option<Screenshot>,
     /// The names of the apps' threads that have not ended.
     pub(super) guests: Vec<String>,
+    /// How many of them have left their looper, and are delivering their last records.
+    pub(super) finishing: usize,
 }
 
 impl Shared {
@@ -51,6 +53,7 @@ impl Shared {
             failure: None,
             last_frame: None,
             guests: Vec::new(),
+            finishing: 0,
         };
         Self {
             options,

@@ -51,12 +51,13 @@ pub fn run<R: Setup>(
         peer,
         wants_records,
     } = joined?;
-    let outcome = session.run(&looper, |app| {
+    let setup = |app: &App| {
         if wants_records {
             send_records(app, peer.clone());
         }
         setup(app)
-    });
+    };
+    let outcome = session.run(&looper, setup, &|| {});
     match peer.death() {
         None | Some(Death::Closed(None) | Death::Farewell(None)) => {
             outcome.map_err(RemoteError::App)

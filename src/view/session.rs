@@ -61,16 +61,19 @@ impl Session {
         Ok(session)
     }
 
-    /// Sets the app up and runs its looper to the end. The error says why it failed.
+    /// Sets the app up, runs its looper to the end, and calls `finishing` before it delivers the
+    /// last records. The error says why it failed.
     pub(crate) fn run<R: Setup>(
         self,
         looper: &Looper,
         setup: impl FnOnce(&App) -> R,
+        finishing: &dyn Fn(),
     ) -> Result<(), String> {
         if let Err(error) = setup(&self.0).finish() {
             self.0.fail(error);
         }
         looper.run().map_err(|error| error.to_string())?;
+        finishing();
         self.0.choreographer().flush_records();
         self.0.0.failure.take().map_or(Ok(()), Err)
     }
@@ -128,13 +131,13 @@ impl CompositorHandle {
         setup: impl FnOnce(&App) -> R + Send + 'static,
     ) -> Result<AppHandle, CompositorError> {
         let (compositor, app) = (self.clone(), name.to_owned());
-        let handler = self.spawn_guest(name, move |started| {
+        let handler = self.spawn_guest(name, move |started, finishing| {
             let looper = Looper::new().map_err(|error| error.to_string())?;
             let connect = |events| compositor.connect(&app, Limits::TRUSTED, events);
             let session = Session::connect(&looper.local(), &app, connect);
             let session = session.map_err(|error| error.to_string())?;
             started(looper.handler().clone());
-            session.run(&looper, setup)
+            session.run(&looper, setup, finishing)
         })?;
         Ok(AppHandle { handler })
     }

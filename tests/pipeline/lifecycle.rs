@@ -70,6 +70,21 @@ fn an_app_that_is_stuck_costs_no_other_a_frame_and_does_not_hang_the_end() {
 }
 
 #[test]
+fn an_app_that_has_left_its_looper_gets_time_to_finish() {
+    struct SlowToEnd;
+    impl Drop for SlowToEnd {
+        fn drop(&mut self) {
+            frameloop::time::Clock::current().sleep(ms(9000));
+        }
+    }
+    let rig = Rig::new();
+    let app = rig.compositor.spawn_app("slow", |app| app.keep(SlowToEnd));
+    app.unwrap();
+    rig.compositor.join().unwrap();
+    assert!((ms(9000)..ms(10_000)).contains(&rig.simulation.elapsed()));
+}
+
+#[test]
 fn a_failed_set_up_ends_the_app_with_its_error() {
     let rig = Rig::new();
     let set_up = |_: &App| Err::<(), _>("no font");

@@ -3,7 +3,7 @@
 use std::cell::OnceCell;
 use std::os::unix::process::CommandExt;
 use std::process::{self, Child, Command, ExitCode, Stdio};
-use std::thread::{self, JoinHandle};
+use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow};
@@ -17,8 +17,9 @@ use crate::cli::StackArgs;
 use crate::host::Records;
 use crate::scenes::{self, Link, Scene};
 
-/// How long the children get to end by themselves.
-const GRACE: Duration = Duration::from_secs(3);
+/// How long the children get to end by themselves. An app that samples its stacks waits up to 9 s
+/// for their names before it ends, and on a busy machine it needs them.
+const GRACE: Duration = Duration::from_secs(15);
 /// Waits for a child to end without reaping it, so that its pid cannot become another's.
 const PEEK: WaitIdOptions = WaitIdOptions::EXITED.union(WaitIdOptions::NOWAIT);
 
@@ -31,8 +32,6 @@ fn address(parent: u32) -> Address {
 pub struct Children<'a> {
     children: Vec<(Scene, Child)>,
     compositor: CompositorHandle,
-    /// Quits the compositor, and ends, when every child has ended.
-    watcher: Option<JoinHandle<()>>,
     failure: &'a OnceCell<anyhow::Error>,
     _server: Server,
 }
@@ -53,7 +52,6 @@ impl<'a> Children<'a> {
         let mut started = Self {
             children: Vec::new(),
             compositor: compositor.clone(),
-            watcher: None,
             failure,
             _server: Server::start(compositor, options)?,
         };
@@ -64,17 +62,14 @@ impl<'a> Children<'a> {
         }
         let pids = Vec::from_iter(started.children.iter().map(|(_, c)| Pid::from_child(c)));
         let compositor = compositor.clone();
-        let watch = move || {
+        let quit_after_last_child = move || {
             for pid in pids {
                 let _ = retry_on_intr(|| os::waitid(WaitId::Pid(pid), PEEK));
             }
             compositor.quit();
         };
-        started.watcher = Some(
-            thread::Builder::new()
-                .name("children".into())
-                .spawn(watch)?,
-        );
+        let watcher = thread::Builder::new().name("children".into());
+        watcher.spawn(quit_after_last_child)?;
         Ok(started)
     }
 }
@@ -91,11 +86,19 @@ fn spawn(scene: Scene, link: Link, pacing: Pacing, stacks: StackArgs) -> std::io
         .spawn()
 }
 
+/// Whether a child has neither ended nor been stopped. A stopped one cannot end by itself.
+fn is_running(child: &Child) -> bool {
+    let options = PEEK | WaitIdOptions::STOPPED | WaitIdOptions::NOHANG;
+    let changed = os::waitid(WaitId::Pid(Pid::from_child(child)), options);
+    matches!(changed, Ok(None))
+}
+
 impl Drop for Children<'_> {
     fn drop(&mut self) {
         self.compositor.quit();
         let deadline = Instant::now() + GRACE;
-        while self.watcher.as_ref().is_some_and(|w| !w.is_finished()) && Instant::now() < deadline {
+        while self.children.iter().any(|(_, child)| is_running(child)) && Instant::now() < deadline
+        {
             thread::sleep(Duration::from_millis(2));
         }
         for (scene, child) in &mut self.children {
@@ -103,9 +106,7 @@ impl Drop for Children<'_> {
             let ended = os::waitid(WaitId::Pid(pid), PEEK | WaitIdOptions::NOHANG);
             let _ = os::kill_process_group(pid, Signal::KILL);
             match (ended, child.wait()) {
-                (Ok(None), _) => {
-                    log::warn!("app {name:?} did not end in {GRACE:?}, and was killed")
-                }
+                (Ok(None), _) => log::warn!("app {name:?} did not end, and was killed"),
                 (_, Ok(status)) if !status.success() => {
                     let _ = (self.failure).set(anyhow!("app {name:?} ended with {status}"));
                 }
