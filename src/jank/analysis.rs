@@ -9,8 +9,9 @@ use super::distribution::Distribution;
 use super::judge::{MAX_SOURCES, as_judged};
 use super::rankings::Rankings;
 use super::report::Evidence;
-use super::{Blame, Bucket, Judge, Outcome, Report, Run, SourceReport, Verdict};
-use crate::record::FrameRecord;
+use super::validity::Validator;
+use super::{Blame, Bucket, Judge, Outcome, Report, Run, SourceReport, Verdict, measures};
+use crate::record::{FrameRecord, Inferred};
 
 const MAX_LATE_FRAMES: usize = 100_000;
 const MAX_NOTES: usize = 32;
@@ -44,6 +45,10 @@ pub struct Analysis {
     delayed: u64,
     dropped: u64,
     measured_presents: u64,
+    invalid: u64,
+    /// By the order of [`Inferred::NAMES`].
+    inferred: [u64; 6],
+    validator: Validator,
     longest_stall: Duration,
     period: Distribution,
     overrun: Distribution,
@@ -60,7 +65,7 @@ pub struct Analysis {
 struct Source {
     frames: u64,
     janky: u64,
-    intervals: u64,
+    intervals: Distribution,
     active: Duration,
 }
 
@@ -78,6 +83,9 @@ impl Analysis {
             delayed: 0,
             dropped: 0,
             measured_presents: 0,
+            invalid: 0,
+            inferred: [0; 6],
+            validator: Validator::default(),
             longest_stall: Duration::ZERO,
             period: Distribution::default(),
             overrun: Distribution::default(),
@@ -93,6 +101,7 @@ impl Analysis {
     /// Adds the next frame of a source. Returns its verdict, unless it is part of the warm-up.
     pub fn add(&mut self, frame: &FrameRecord) -> Option<Verdict> {
         frame.notes.iter().for_each(|note| _ = self.add_note(note));
+        self.invalid += u64::from(self.validator.fault(frame).is_some());
         let frame = &*as_judged(frame);
         let Some(verdict) = self.judge.judge_after(self.run.warmup, frame) else {
             self.warmup_frames += 1;
@@ -103,14 +112,24 @@ impl Analysis {
         self.dropped += u64::from(frame.dropped);
         self.measured_presents += u64::from(frame.present_measured && frame.presented.is_some());
         self.period.add(frame.period);
-        self.evidence.frame_time.add(frame.frame_time());
-        self.overrun.add(frame.finished() - frame.deadline);
-        if !frame.dropped {
-            self.evidence.latency.add(verdict.presented - frame.woke);
+        for (distribution, time) in [
+            (&mut self.evidence.frame_time, measures::frame_time(frame)),
+            (&mut self.overrun, measures::overrun(frame)),
+            (
+                &mut self.evidence.latency,
+                measures::latency(frame, &verdict),
+            ),
+            (
+                &mut self.input_latency,
+                measures::input_latency(frame, &verdict),
+            ),
+        ] {
+            time.into_iter().for_each(|time| distribution.add(time));
         }
-        if let Some(input) = frame.input {
-            self.input_latency.add(verdict.presented - input);
+        for (count, is_set) in self.inferred.iter_mut().zip(frame.inferred.marks()) {
+            *count += u64::from(is_set);
         }
+        self.evidence.costs.add(frame);
         self.add_to_source(&verdict);
         if let Some(blame) = &verdict.blame {
             self.add_late(frame, &verdict, blame);
@@ -136,7 +155,7 @@ impl Analysis {
         source.frames += 1;
         source.janky += u64::from(verdict.outcome == Outcome::Late);
         if let Some(interval) = verdict.interval {
-            source.intervals += 1;
+            source.intervals.add(interval);
             source.active = source.active.saturating_add(interval);
         }
     }
@@ -144,9 +163,7 @@ impl Analysis {
     fn add_late(&mut self, frame: &FrameRecord, verdict: &Verdict, blame: &Blame) {
         let stall = match verdict.missed_vsyncs {
             0 => Duration::ZERO,
-            missed => frame
-                .period
-                .saturating_mul(missed.saturating_add(frame.divisor.max(1))),
+            _ => (frame.period.saturating_mul(frame.divisor.max(1))).saturating_add(verdict.lost),
         };
         self.longest_stall = self.longest_stall.max(stall);
         if !blame.cause.is_external() {
@@ -174,11 +191,19 @@ impl Analysis {
         let causes = self.rankings.causes.ranked();
         let mut late: Vec<_> = self.late.iter().collect();
         late.sort_by_key(|((_, Reverse(order)), _)| *order);
+        let main = sources.first();
+        let main_source = main.map(|it| Arc::clone(&it.source)).unwrap_or_default();
+        let inferred = Inferred::NAMES.into_iter().zip(self.inferred);
         Report {
             run: self.run.clone(),
             frames: self.frames,
             warmup_frames: self.warmup_frames,
-            fps: sources.first().map_or(0.0, |source| source.fps),
+            fps: main.map_or(0.0, |source| source.fps),
+            low_1_percent_fps: main.map_or(0.0, |source| source.low_1_percent_fps),
+            low_0_1_percent_fps: main.map_or(0.0, |source| source.low_0_1_percent_fps),
+            interval: main.map(|source| source.interval).unwrap_or_default(),
+            invalid: self.invalid,
+            inferred: inferred.filter(|(_, frames)| *frames > 0).collect(),
             period,
             janky: causes.iter().map(|cause| cause.frames).sum(),
             delayed: self.delayed,
@@ -198,7 +223,13 @@ impl Analysis {
             notes: self.notes.clone(),
             sources,
             late_frames: late.into_iter().map(|(_, late)| (**late).clone()).collect(),
-            evidence: self.evidence.clone(),
+            evidence: Evidence {
+                fixes: self.rankings.fixes.ranked(),
+                intervals: (self.sources.get(&main_source))
+                    .map(|it| it.intervals.clone())
+                    .unwrap_or_default(),
+                ..self.evidence.clone()
+            },
         }
     }
 
@@ -208,8 +239,11 @@ impl Analysis {
             frames: source.frames,
             fps: match source.active {
                 Duration::ZERO => 0.0,
-                active => source.intervals as f64 / active.as_secs_f64(),
+                active => source.intervals.count() as f64 / active.as_secs_f64(),
             },
+            low_1_percent_fps: source.intervals.rate_of_longest(100),
+            low_0_1_percent_fps: source.intervals.rate_of_longest(1000),
+            interval: source.intervals.percentiles(),
             janky: source.janky,
         };
         let mut sources: Vec<_> = self.sources.iter().map(report).collect();

@@ -17,11 +17,12 @@ impl Report {
     /// Passes if at most `max_janky_percent` of the frames were late.
     ///
     /// # Errors
-    /// If more were, or if no frame was drawn after the warm-up, which would prove nothing.
+    /// If more were, or if the run proves nothing: no frame was shown after the warm-up, or a
+    /// record is [invalid](Self::invalid).
     pub fn check(&self, max_janky_percent: f64) -> Result<(), CheckError> {
         let (janky, frames, share) = (self.janky, self.frames, self.janky_percent());
-        if frames == 0 {
-            return Err(CheckError("no frame was drawn".into()));
+        if let Some(flaw) = self.flaw() {
+            return Err(CheckError(flaw));
         } else if share <= max_janky_percent {
             return Ok(());
         }

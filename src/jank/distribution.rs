@@ -13,6 +13,7 @@ struct Bin {
     count: u64,
     /// Stands for the whole bin, so that every percentile is a time that really occurred.
     longest: Duration,
+    sum: Duration,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -31,7 +32,12 @@ impl Distribution {
             .or_default();
         bin.count += 1;
         bin.longest = bin.longest.max(time);
+        bin.sum = bin.sum.saturating_add(time);
         self.count += 1;
+    }
+
+    pub(super) fn count(&self) -> u64 {
+        self.count
     }
 
     /// The `rank`th shortest time, from 1.
@@ -70,6 +76,22 @@ impl Distribution {
             p95: self.percentile(95),
             p99: self.percentile(99),
             max: self.percentile(100),
+        }
+    }
+
+    /// How many of the longest one in `parts` (rounded up) would fill a second; 0 if there is none.
+    pub(super) fn rate_of_longest(&self, parts: u64) -> f64 {
+        let wanted = self.count.div_ceil(parts);
+        let (mut left, mut seconds) = (wanted, 0.0);
+        for bin in self.bins.values().rev() {
+            let taken = bin.count.min(left);
+            seconds += bin.sum.as_secs_f64() * (taken as f64 / bin.count as f64);
+            left -= taken;
+        }
+        if seconds > 0.0 {
+            wanted as f64 / seconds
+        } else {
+            0.0
         }
     }
 

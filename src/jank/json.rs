@@ -1,10 +1,11 @@
 //! Reports and comparisons as JSON.
 
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Write};
 
 use serde::{Serialize, Serializer};
 use serde_json::{Value, json};
 
+use super::safe_json::write_pretty;
 use super::text::millis;
 use super::{Code, Comparison, Culprit, Percentiles, Report, Verdict};
 use crate::record::{Location, Site, Stack, StackSample, WaitKind};
@@ -18,14 +19,19 @@ struct Document<'a> {
     warmup_frames: u64,
     first_frame_ms: Option<f64>,
     fps: f64,
+    low_1_percent_fps: Option<f64>,
+    low_0_1_percent_fps: Option<f64>,
     period_ms: f64,
     janky: u64,
     janky_percent: f64,
     delayed: u64,
     dropped: u64,
+    invalid: u64,
     missed_vsyncs: u64,
     longest_stall_ms: f64,
     present_times: Value,
+    inferred: Value,
+    interval_ms: Option<Times>,
     frame_time_ms: Option<Times>,
     overrun_ms: Option<Times>,
     latency_ms: Option<Times>,
@@ -59,6 +65,10 @@ fn times(times: &Percentiles) -> Option<Times> {
         p99,
         max,
     })
+}
+
+fn rate(fps: f64) -> Option<f64> {
+    (fps > 0.0).then_some(fps)
 }
 
 fn site(site: Option<&Site>) -> Option<String> {
@@ -143,7 +153,15 @@ pub(super) fn write_report(report: &Report, out: impl Write) -> io::Result<()> {
         .iter()
         .map(|bucket| json!({ "up_to_ms": bucket.up_to.map(millis), "frames": bucket.frames }));
     let sources = report.sources.iter().map(|one| {
-        json!({ "source": *one.source, "frames": one.frames, "fps": one.fps, "janky": one.janky })
+        json!({
+            "source": *one.source,
+            "frames": one.frames,
+            "fps": one.fps,
+            "low_1_percent_fps": rate(one.low_1_percent_fps),
+            "low_0_1_percent_fps": rate(one.low_0_1_percent_fps),
+            "interval_ms": times(&one.interval),
+            "janky": one.janky,
+        })
     });
     let document = Document {
         title: &report.run.title,
@@ -153,17 +171,22 @@ pub(super) fn write_report(report: &Report, out: impl Write) -> io::Result<()> {
         warmup_frames: report.warmup_frames,
         first_frame_ms: report.run.first_frame.map(millis),
         fps: report.fps,
+        low_1_percent_fps: rate(report.low_1_percent_fps),
+        low_0_1_percent_fps: rate(report.low_0_1_percent_fps),
         period_ms: millis(report.period),
         janky: report.janky,
         janky_percent: report.janky_percent(),
         delayed: report.delayed,
         dropped: report.dropped,
+        invalid: report.invalid,
         missed_vsyncs: report.missed_vsyncs,
         longest_stall_ms: millis(report.longest_stall),
         present_times: json!({
             "measured": report.measured_presents,
             "modelled": report.frames.saturating_sub(report.measured_presents),
         }),
+        inferred: report.inferred.iter().copied().collect(),
+        interval_ms: times(&report.interval),
         frame_time_ms: times(&report.frame_time),
         overrun_ms: times(&report.overrun),
         latency_ms: times(&report.latency),
@@ -177,7 +200,7 @@ pub(super) fn write_report(report: &Report, out: impl Write) -> io::Result<()> {
         notes: &report.notes,
         late_frames: &report.late_frames,
     };
-    write(&document, out)
+    write_pretty(&document, out)
 }
 
 pub(super) fn write_comparison(comparison: &Comparison, out: impl Write) -> io::Result<()> {
@@ -187,12 +210,23 @@ pub(super) fn write_comparison(comparison: &Comparison, out: impl Write) -> io::
             "old": change.old,
             "new": change.new,
             "noise": change.noise,
+            "interval": change.interval,
+            "runs_needed": change.runs_needed,
             "regressed": change.regressed(),
             "improved": change.improved(),
         })
     });
+    let grew = comparison.grew.iter().map(|it| {
+        json!({ "part": it.part.name(), "name": it.name, "old_ms": it.old_ms, "new_ms": it.new_ms })
+    });
     let document = json!({
         "regressed": comparison.regressed(),
+        "finding": comparison.finding(),
+        "runs": { "old": comparison.runs.0, "new": comparison.runs.1 },
+        "runs_needed": comparison.runs_needed(),
+        "confidence_percent": comparison.is_measured().then_some(super::compare::CONFIDENCE),
+        "threshold_percent": comparison.threshold,
+        "grew": grew.collect::<Value>(),
         "changes": changes.collect::<Value>(),
         "new_sites": culprits(&comparison.new_sites),
         "gone_sites": culprits(&comparison.gone_sites),
@@ -200,12 +234,5 @@ pub(super) fn write_comparison(comparison: &Comparison, out: impl Write) -> io::
         "gone_lines": culprits(&comparison.gone_lines),
         "caveats": comparison.caveats,
     });
-    write(&document, out)
-}
-
-fn write(document: &impl Serialize, out: impl Write) -> io::Result<()> {
-    let mut out = BufWriter::new(out);
-    serde_json::to_writer_pretty(&mut out, document)?;
-    writeln!(out)?;
-    out.flush()
+    write_pretty(&document, out)
 }

@@ -8,15 +8,16 @@ use std::time::Duration;
 
 use super::blame::Suspects;
 use super::drops::Drops;
+use super::intervals::Intervals;
 use super::{Blame, Cause, Outcome, Verdict, downstream};
-use crate::record::FrameRecord;
+use crate::record::{FrameRecord, StatedVerdict};
 use crate::time::Timestamp;
 use crate::vsync::Budget;
 
 /// Past this many sources, the history of all is forgotten and built again.
 pub(super) const MAX_SOURCES: usize = 4096;
 /// A source that asks for no frame for this long has paused.
-const PAUSE: Duration = Duration::from_millis(250);
+pub(super) const PAUSE: Duration = Duration::from_millis(250);
 /// The share of a period allowed for a request to travel, and for noise in timestamps.
 const SLACK: f64 = 0.125;
 
@@ -61,6 +62,7 @@ impl Judge {
 pub(super) fn as_judged(frame: &FrameRecord) -> Cow<'_, FrameRecord> {
     if frame.period.is_zero()
         || frame.desired_present.is_some()
+        || frame.stated.is_some()
         || frame.due - frame.woke < frame.period / 2
     {
         return Cow::Borrowed(frame);
@@ -84,6 +86,7 @@ struct History {
     /// When the last frame that was late for want of a CPU was shown, and how long it had none.
     preempted: Option<(Timestamp, Duration)>,
     drops: Drops,
+    intervals: Intervals,
     suspects: Suspects,
 }
 
@@ -139,11 +142,16 @@ impl History {
             lost: Duration::ZERO,
             presented,
             interval: self.interval(frame, presented),
+            usual_interval: None,
             blame: None,
         };
         let behind = lateness.behind;
         let arrears = frame.desired_present.map_or(0, |_| self.arrears);
-        if behind == 0 && lateness.skipped == 0 {
+        if frame.inferred.schedule {
+            self.intervals.judge(frame, &mut verdict);
+        } else if let Some(stated) = frame.stated {
+            self.follow(stated, frame, &lateness, &mut verdict);
+        } else if behind == 0 && lateness.skipped == 0 {
             self.suspects.learn(frame);
         } else if (1..=arrears).contains(&behind) {
             verdict.outcome = Outcome::Delayed;
@@ -177,6 +185,45 @@ impl History {
             },
         });
         verdict
+    }
+
+    /// Takes the outcome from the frame's file, and works out the rest.
+    fn follow(
+        &mut self,
+        stated: StatedVerdict,
+        frame: &FrameRecord,
+        lateness: &Lateness,
+        verdict: &mut Verdict,
+    ) {
+        let held = verdict.presented - frame.latched.unwrap_or(frame.finished());
+        let blame = match stated {
+            StatedVerdict::OnTime => return,
+            StatedVerdict::Delayed => return verdict.outcome = Outcome::Delayed,
+            StatedVerdict::AppLate => self.blame_app(frame, &lateness.unasked).0,
+            StatedVerdict::CompositorLate => Blame::new(Cause::Compositor, held),
+            StatedVerdict::DisplayLate => Blame::new(Cause::Display, held),
+            StatedVerdict::Late => {
+                Blame::new(Cause::Unknown, verdict.presented - frame.expected_present)
+            }
+        };
+        (verdict.outcome, verdict.missed_vsyncs) = (Outcome::Late, lateness.repeated);
+        verdict.lost = match lateness.repeated {
+            0 => {
+                (frame.finished() - frame.deadline).max(verdict.presented - frame.expected_present)
+            }
+            missed => frame.period.saturating_mul(missed),
+        };
+        verdict.blame = Some(blame);
+    }
+
+    /// Another meter's file has no callbacks, so there the app itself is as near as blame gets.
+    fn blame_app(&mut self, frame: &FrameRecord, unasked: &Range<Timestamp>) -> (Blame, bool) {
+        let (blame, own) = self.suspects.blame(frame, unasked);
+        let is_imported = frame.stated.is_some() || frame.inferred.deadline;
+        match is_imported && blame.cause == Cause::Unknown {
+            true => (Blame::new(Cause::App, frame.frame_time()), own),
+            false => (blame, own),
+        }
     }
 
     fn judge_drops(&mut self, frame: &FrameRecord, verdict: &mut Verdict) {
@@ -237,7 +284,7 @@ impl History {
         let total = lateness.behind.saturating_add(lateness.skipped);
         let by_app = vsyncs_overrun(frame).saturating_add(lateness.skipped);
         let (blame, own) = if by_app > 0 && !downstream::is_to_blame(frame, by_app, total) {
-            self.suspects.blame(frame, &lateness.unasked)
+            self.blame_app(frame, &lateness.unasked)
         } else {
             let earlier = self.previous.map_or(Duration::ZERO, |last| last.composing);
             let blame = downstream::blame(frame, verdict.presented, vsyncs_overrun(frame), earlier);
@@ -288,10 +335,20 @@ impl History {
         if frame.dropped {
             return None;
         }
-        let last = self.last_shown.replace(presented)?;
+        let shown = if frame.inferred.interval {
+            frame.due
+        } else {
+            presented
+        };
+        let last = self.last_shown.replace(shown)?;
         let asked = wanted_since(frame).unwrap_or(frame.due);
         let wanted = frame.desired_present.map_or(asked, |at| at.max(asked));
-        (wanted - last < PAUSE).then(|| presented - last)
+        let was_stalled = frame.inferred.interval
+            && self
+                .previous
+                .is_some_and(|it| wanted - it.answered_until < PAUSE);
+        // With no schedule, nothing tells a pause from a stall, and a stall must not be missed.
+        (frame.inferred.schedule || was_stalled || wanted - last < PAUSE).then(|| shown - last)
     }
 }
 

@@ -5,8 +5,8 @@
 //! | hear of each late frame as it happens | [`Judge`] |
 //! | sum up a run | [`Analysis`], which gives a [`Report`] |
 //! | save a run, or export it as CSV, HTML or a Perfetto trace | [`Writer`] |
-//! | open a saved run | [`Reader`] |
-//! | find what got worse between two runs | [`Comparison`] |
+//! | open a saved run, or another meter's capture | [`Reader`] |
+//! | find what got worse between two runs, or two sets of them | [`Comparison`] |
 //!
 //! All of them take [`FrameRecord`](crate::record::FrameRecord)s, whether the library made them or
 //! a renderer of your own did, and all work in bounded memory.
@@ -32,33 +32,44 @@
 mod analysis;
 mod blame;
 mod check;
+mod ci;
 mod code;
 mod compare;
+mod costs;
 mod distribution;
 mod downstream;
 mod drops;
 mod export;
+mod figures;
+mod intervals;
 mod json;
 mod judge;
+mod measures;
+mod page;
+mod perfetto;
 mod profile;
 mod rankings;
-mod reader;
+mod read;
 mod recording;
 mod report;
 mod run;
+mod safe_json;
 mod spans;
 mod summary;
 mod text;
 mod usual;
+mod validity;
 mod verdict;
 
 pub use analysis::Analysis;
 pub use check::CheckError;
 pub use code::Code;
-pub use compare::{Change, Comparison};
+pub use compare::{Change, Comparison, Growth};
+pub use costs::Part;
 pub use export::{Format, Writer};
 pub use judge::Judge;
-pub use reader::{ReadError, Reader};
+pub use page::Page;
+pub use read::{ReadError, ReadOptions, Reader};
 pub use report::{Bucket, Culprit, Percentiles, Report, SourceReport};
 pub use run::{ClockKind, Run};
 pub use verdict::{Blame, Cause, Outcome, Verdict};

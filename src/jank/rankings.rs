@@ -3,9 +3,9 @@
 use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::hash::Hash;
-use std::time::Duration;
 
-use super::{Blame, Cause, Culprit, Verdict};
+use super::usual::key;
+use super::{Blame, Cause, Code, Culprit, Verdict};
 use crate::record::Site;
 
 const MAX_ROWS: usize = 10_000;
@@ -16,6 +16,7 @@ pub(super) struct Rankings {
     pub(super) sites: Ranking<(Cause, Site, Option<Site>)>,
     pub(super) spans: Ranking<Site>,
     pub(super) lines: Ranking<u64>,
+    pub(super) fixes: Ranking<u64>,
 }
 
 impl Rankings {
@@ -54,12 +55,47 @@ impl Rankings {
                 longest: code.duration,
                 ..cause.clone()
             };
-            self.lines.add(
-                super::usual::key((code.location.identity(), code.location.line())),
-                row,
-            );
+            self.lines.add(blame.fix_key(), row);
         }
+        let nearest = Culprit {
+            site: blame.site.clone(),
+            span: blame.span.clone(),
+            code: blame.code.clone(),
+            longest: blame.code.as_ref().map_or(blame.duration, |it| it.duration),
+            ..cause.clone()
+        };
+        self.fixes.add(nearest.fix_key(), nearest);
         self.causes.add(blame.cause, cause);
+    }
+}
+
+impl Culprit {
+    /// Adds a row of the same thing. The details are those of the longest frame.
+    pub(super) fn absorb(&mut self, mut row: Self) {
+        if row.longest > self.longest {
+            std::mem::swap(self, &mut row);
+        }
+        self.frames += row.frames;
+        self.missed_vsyncs += row.missed_vsyncs;
+        self.lost = self.lost.saturating_add(row.lost);
+    }
+
+    pub(super) fn fix_key(&self) -> u64 {
+        fix_key(self.cause, [&self.site, &self.span], &self.code)
+    }
+}
+
+impl Blame {
+    pub(super) fn fix_key(&self) -> u64 {
+        fix_key(self.cause, [&self.site, &self.span], &self.code)
+    }
+}
+
+/// What late frames have in common if one change would mend them.
+fn fix_key(cause: Cause, sites: [&Option<Site>; 2], code: &Option<Code>) -> u64 {
+    match code {
+        Some(code) => key((code.location.identity(), code.location.line())),
+        None => key((cause, sites)),
     }
 }
 
@@ -73,15 +109,9 @@ impl<K> Default for Ranking<K> {
 }
 
 impl<K: Eq + Hash> Ranking<K> {
-    /// A row keeps the details of its longest frame.
-    fn add(&mut self, key: K, mut row: Culprit) {
+    fn add(&mut self, key: K, row: Culprit) {
         if let Some(sum) = self.0.get_mut(&key) {
-            if row.longest > sum.longest {
-                std::mem::swap(sum, &mut row);
-            }
-            sum.frames += row.frames;
-            sum.missed_vsyncs += row.missed_vsyncs;
-            sum.lost = Duration::saturating_add(sum.lost, row.lost);
+            sum.absorb(row);
         } else if self.0.len() < MAX_ROWS {
             self.0.insert(key, row);
         }

@@ -4,7 +4,9 @@ use std::io::{self, Write};
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::costs::Costs;
 use super::distribution::Distribution;
+use super::text::Count;
 use super::{Cause, Code, Run, Verdict, json};
 use crate::record::Site;
 
@@ -22,6 +24,12 @@ pub struct Report {
     pub warmup_frames: u64,
     /// The frame rate of the source that drew the most frames, leaving out its pauses.
     pub fps: f64,
+    /// That source's 1% low: the frame rate over the longest hundredth of its intervals.
+    pub low_1_percent_fps: f64,
+    /// Its 0.1% low: the same over the longest thousandth. Each takes at least one interval.
+    pub low_0_1_percent_fps: f64,
+    /// The times between that source's frames on screen, leaving out its pauses.
+    pub interval: Percentiles,
     /// The median refresh period.
     pub period: Duration,
     /// The frames that were [late](super::Outcome::Late).
@@ -30,6 +38,11 @@ pub struct Report {
     pub delayed: u64,
     /// The frames that a newer one replaced before they were shown.
     pub dropped: u64,
+    /// The frames whose records cannot be true, such as one that ends before it begins. With any,
+    /// the other figures are in doubt, and no check or comparison passes.
+    pub invalid: u64,
+    /// Each field of [`Inferred`](crate::record::Inferred) that some frames have, with how many.
+    pub inferred: Vec<(&'static str, u64)>,
     /// The vsyncs that late frames missed.
     pub missed_vsyncs: u64,
     /// The longest that a picture stayed on screen because the next was late.
@@ -64,11 +77,15 @@ pub struct Report {
     pub(super) evidence: Evidence,
 }
 
-/// What a comparison needs besides the public figures.
+/// What a comparison and the exports need besides the public figures.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(super) struct Evidence {
     pub(super) frame_time: Distribution,
     pub(super) latency: Distribution,
+    pub(super) intervals: Distribution,
+    pub(super) costs: Costs,
+    /// The late frames by the nearest that each was blamed: a line, a span, a site or a cause.
+    pub(super) fixes: Vec<Culprit>,
     /// These four leave out the frames that the machine made late.
     pub(super) janky: u64,
     pub(super) missed_vsyncs: u64,
@@ -85,6 +102,30 @@ impl Report {
     /// Writes the report as one JSON object, with times in milliseconds.
     pub fn write_json(&self, out: impl Write) -> io::Result<()> {
         json::write_report(self, out)
+    }
+
+    /// Whether most frames have this field of `Inferred`.
+    pub(super) fn is_inferred(&self, name: &str) -> bool {
+        (self.inferred.iter()).any(|&(known, frames)| known == name && frames > self.frames / 2)
+    }
+
+    /// Whether the frames were judged against their neighbours, so that no vsync is known.
+    pub(super) fn lacks_period(&self) -> bool {
+        self.is_inferred("schedule") && self.is_inferred("period")
+    }
+
+    /// Why the run proves nothing, whatever its figures are.
+    pub(super) fn flaw(&self) -> Option<String> {
+        if self.frames == 0 {
+            Some("no frame was drawn".into())
+        } else if self.invalid > 0 {
+            Some(format!(
+                "{} cannot be true",
+                Count(self.invalid, "frame record")
+            ))
+        } else {
+            (self.dropped == self.frames).then(|| "no frame was shown".into())
+        }
     }
 
     /// The `count` late frames that lost the most time, worst first.
@@ -108,6 +149,7 @@ impl Report {
     /// Each set of percentiles that has samples, with its name.
     pub(super) fn timings(&self) -> impl Iterator<Item = (&'static str, &Percentiles)> {
         let all = [
+            ("interval", &self.interval),
             ("frame time", &self.frame_time),
             ("overrun", &self.overrun),
             ("wake to present", &self.latency),
@@ -187,6 +229,12 @@ pub struct SourceReport {
     pub frames: u64,
     /// Its frame rate, leaving out its pauses; 0 if it never drew two frames in a row.
     pub fps: f64,
+    /// Its [1% low](Report::low_1_percent_fps).
+    pub low_1_percent_fps: f64,
+    /// Its [0.1% low](Report::low_0_1_percent_fps).
+    pub low_0_1_percent_fps: f64,
+    /// The times between its frames on screen, leaving out its pauses.
+    pub interval: Percentiles,
     /// Its late frames.
     pub janky: u64,
 }

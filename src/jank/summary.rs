@@ -20,7 +20,7 @@ impl Display for Report {
             writeln!(f, "No frames were drawn{}.", self.warmup_note())?;
             return self.write_notes(f);
         }
-        self.write_headline(f)?;
+        writeln!(f, "{}", self.headline().join("\n"))?;
         self.write_timings(f)?;
         self.write_histogram(f)?;
         self.write_sources(f)?;
@@ -49,8 +49,11 @@ impl Report {
             ClockKind::Cpu => "Work times are modelled from measured CPU and blocked time.",
         };
         match self.measured_presents {
+            _ if self.is_inferred("present") => format!("{work} Present times are not known."),
             0 => format!("{work} Present times are modelled: no display reported them."),
-            all if all == self.frames => format!("{work} Present times are measured."),
+            all if all == self.frames || self.is_inferred("schedule") => {
+                format!("{work} Present times are measured.")
+            }
             some => format!(
                 "{work} Present times are measured for {} and modelled for {}.",
                 Count(some, "frame"),
@@ -63,19 +66,43 @@ impl Report {
         (self.notes.iter()).try_for_each(|note| writeln!(f, "{}", Plain(note)))
     }
 
-    fn write_headline(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let (frames, period) = (Count(self.frames, "frame"), Ms(self.period));
-        let warmup = self.warmup_note();
-        writeln!(f, "{frames}{warmup}, {:.1} fps, period {period}", self.fps)?;
-        write!(f, "{} janky ({:.2}%)", self.janky, self.janky_percent())?;
-        write!(f, ", {}", Count(self.missed_vsyncs, "missed vsync"))?;
-        write!(f, ", longest stall {}", Ms(self.longest_stall))?;
-        for (count, what) in [(self.delayed, "delayed"), (self.dropped, "dropped")] {
+    /// Two sentences: the frames and their rate, and the jank.
+    pub(super) fn headline(&self) -> [String; 2] {
+        let (frames, warmup) = (Count(self.frames, "frame"), self.warmup_note());
+        let mut rate = format!("{frames}{warmup}, {:.1} fps", self.fps);
+        if self.interval.count > 0 {
+            let (low, lowest) = (self.low_1_percent_fps, self.low_0_1_percent_fps);
+            rate += &format!(" (1% low {low:.1}, 0.1% low {lowest:.1})");
+        }
+        rate += &format!(", {}", self.period_note());
+        let mut jank = format!("{} janky ({:.2}%)", self.janky, self.janky_percent());
+        if !self.lacks_period() {
+            jank += &format!(", {}", Count(self.missed_vsyncs, "missed vsync"));
+        }
+        jank += &format!(", longest stall {}", Ms(self.longest_stall));
+        let counts = [self.delayed, self.dropped, self.invalid];
+        for (count, what) in counts.into_iter().zip(["delayed", "dropped", "invalid"]) {
             if count > 0 {
-                write!(f, ", {count} {what}")?;
+                jank += &format!(", {count} {what}");
             }
         }
-        writeln!(f)
+        [rate, jank]
+    }
+
+    pub(super) fn period_note(&self) -> String {
+        match (self.lacks_period(), self.is_inferred("period")) {
+            (true, _) => "period unknown".into(),
+            (_, true) => format!("period {} (inferred)", Ms(self.period)),
+            _ => format!("period {}", Ms(self.period)),
+        }
+    }
+
+    /// Each set of percentiles that has samples: its name, and its values in ms.
+    pub(super) fn timing_rows(&self) -> impl Iterator<Item = [String; 6]> {
+        self.timings().map(|(name, times)| {
+            let [a, b, c, d, e] = times.values().map(|time| format!("{:.2}", millis(time)));
+            [name.into(), a, b, c, d, e]
+        })
     }
 
     fn write_timings(&self, f: &mut Formatter<'_>) -> fmt::Result {
@@ -83,11 +110,9 @@ impl Report {
         for name in Percentiles::NAMES {
             write!(f, " {name:>8}")?;
         }
-        for (name, times) in self.timings() {
+        for [name, times @ ..] in self.timing_rows() {
             write!(f, "\n  {name:<18}")?;
-            for time in times.values() {
-                write!(f, " {:>8.2}", millis(time))?;
-            }
+            times.iter().try_for_each(|time| write!(f, " {time:>8}"))?;
         }
         writeln!(f)
     }
@@ -106,7 +131,9 @@ impl Report {
     }
 
     fn write_histogram(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        writeln!(f, "\nFrames by frame time")?;
+        if self.frame_time.count > 0 {
+            writeln!(f, "\nFrames by frame time")?;
+        }
         for (label, bucket) in self.labelled_buckets().filter(|(_, b)| b.frames > 0) {
             let bar = "█".repeat((bucket.frames * BAR_WIDTH).div_ceil(self.frames) as usize);
             writeln!(f, "  {label:>11} {:>8} {bar}", bucket.frames)?;
@@ -118,13 +145,18 @@ impl Report {
         if self.sources.len() < 2 {
             return Ok(());
         }
-        writeln!(f, "\nSources")?;
+        writeln!(
+            f,
+            "\nSources (the rate and the intervals above are the first's)"
+        )?;
+        let names = self.sources.iter().take(ROWS);
+        let width = names.fold(12, |most, it| it.source.chars().count().clamp(most, 48));
         for source in self.sources.iter().take(ROWS) {
             let (name, frames) = (Plain(&source.source), Count(source.frames, "frame"));
             let (fps, janky) = (source.fps, source.janky);
             writeln!(
                 f,
-                "  {name:<12} {frames:>13} {fps:>6.1} fps {janky:>5} janky"
+                "  {name:<width$} {frames:>13} {fps:>6.1} fps {janky:>5} janky"
             )?;
         }
         write_rest(f, self.sources.len() as u64)

@@ -30,3 +30,17 @@ impl Display for Count {
         f.pad(&format!("{} {}{plural}", self.0, self.1))
     }
 }
+
+/// Text that stays text in an element or a quoted attribute, of HTML or XML.
+pub(super) struct Markup<T>(pub(super) T);
+
+impl<T: Display> Display for Markup<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        (Plain(&self.0).to_string().chars()).try_for_each(|c| match c {
+            '&' | '<' | '>' | '"' | '\'' => write!(f, "&#{};", u32::from(c)),
+            // XML forbids these two, even as entities.
+            '\u{fffe}' | '\u{ffff}' => write!(f, "{}", c.escape_default()),
+            _ => write!(f, "{c}"),
+        })
+    }
+}

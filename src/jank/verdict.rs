@@ -44,6 +44,8 @@ pub enum Cause {
     /// Two frames had desired times so close that one was dropped, and for want of it the picture
     /// before this frame stayed on screen for another vsync.
     Timestamps,
+    /// The app handed the frame over late, and another meter's file does not say where it was.
+    App,
 }
 
 impl Cause {
@@ -65,6 +67,7 @@ impl Cause {
             Self::Preempted => "preempted",
             Self::Unknown => "unknown",
             Self::Timestamps => "timestamps",
+            Self::App => "app",
         }
     }
 
@@ -200,6 +203,7 @@ impl fmt::Display for Blame {
             Cause::Commit => self.describe_callback(f, "commit callback"),
             Cause::Buffer => write!(f, "no buffer was free for {time}"),
             Cause::Compositor => write!(f, "the compositor took {time}"),
+            Cause::App => write!(f, "the app took {time}"),
             Cause::Gpu => write!(f, "the GPU took {time}"),
             Cause::Display => write!(f, "the display held it for {time}"),
             Cause::Stuffing => write!(f, "a full queue added {time} of latency"),
@@ -263,6 +267,9 @@ pub struct Verdict {
     /// The time since its source last changed the screen, unless the source had paused or the
     /// frame was dropped.
     pub interval: Option<Duration>,
+    /// The median interval of its neighbours, if it was judged against that for want of a period.
+    /// Its missed vsyncs are then counted in this.
+    pub usual_interval: Option<Duration>,
     /// What made it late, if it was.
     pub blame: Option<Blame>,
 }
@@ -270,6 +277,12 @@ pub struct Verdict {
 impl fmt::Display for Verdict {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "frame {} ", self.frame)?;
+        if let (Some(blame), Some(interval), Some(usual)) =
+            (&self.blame, self.interval, self.usual_interval)
+        {
+            let (interval, usual) = (Ms(interval), Ms(usual));
+            return write!(f, "came after {interval}, not the usual {usual}: {blame}");
+        }
         match (&self.blame, self.missed_vsyncs.into()) {
             (Some(blame), 0) => write!(f, "was late: {blame}"),
             (Some(blame), missed) => write!(f, "missed {}: {blame}", Count(missed, "vsync")),

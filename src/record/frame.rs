@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{CallbackKind, Site, SpanRecord, StackSample};
+use super::{CallbackKind, Inferred, Site, SpanRecord, StackSample, StatedVerdict};
 use crate::time::Timestamp;
 
 /// One frame, from its request to the screen.
@@ -84,6 +84,10 @@ pub struct FrameRecord {
     pub samples: Vec<StackSample>,
     /// Sentences on how the run was measured, such as why it has no stacks. Each is in one frame.
     pub notes: Vec<String>,
+    /// For a frame from another meter's file, the values that the file did not give.
+    pub inferred: Inferred,
+    /// For a frame from another meter's file, the verdict that the file gave.
+    pub stated: Option<StatedVerdict>,
 }
 
 impl FrameRecord {
@@ -124,6 +128,8 @@ impl FrameRecord {
             spans: Vec::new(),
             samples: Vec::new(),
             notes: Vec::new(),
+            inferred: Inferred::default(),
+            stated: None,
         }
     }
 

@@ -2,6 +2,7 @@
 
 mod callback;
 mod frame;
+mod imported;
 mod ledger;
 mod recorder;
 mod sample;
@@ -18,6 +19,7 @@ mod tracing;
 pub use self::tracing::TracingLayer;
 pub use callback::{CallbackKind, CallbackRecord};
 pub use frame::{FrameRecord, Work};
+pub use imported::{Inferred, StatedVerdict};
 #[cfg(feature = "graphics")]
 pub(crate) use recorder::Composition;
 pub(crate) use recorder::{FramePlan, Recorder, Shown};
@@ -32,4 +34,4 @@ pub use stack::{Location, Stack};
 #[cfg(any(feature = "jank", feature = "remote"))]
 pub(crate) use stack_table::{Definitions, NumberedStacks, StackNumbers};
 #[cfg(feature = "jank")]
-pub(crate) use text::Plain;
+pub(crate) use text::{Plain, is_unsafe};

@@ -9,7 +9,7 @@ impl<T: Display> Display for Plain<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut plain = String::new();
         for c in self.0.to_string().chars() {
-            if c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}') {
+            if is_unsafe(c) {
                 write!(plain, "{}", c.escape_default())?;
             } else {
                 plain.push(c);
@@ -17,4 +17,12 @@ impl<T: Display> Display for Plain<T> {
         }
         f.pad(&plain)
     }
+}
+
+/// Whether a character would steer a terminal, or reorder a line.
+pub(crate) fn is_unsafe(c: char) -> bool {
+    let is_direction_mark = matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}');
+    c.is_control()
+        || is_direction_mark
+        || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }

@@ -1,8 +1,9 @@
-//! CSV and HTML. Traces are decoded with Perfetto's own schema by `.ci/check_trace.py`.
+//! CSV and HTML. `.ci/check_trace.py` decodes traces with Perfetto's own schema, and
+//! `.ci/check_outputs.py` works the page in a browser.
 
 use std::collections::HashMap;
 
-use frameloop::jank::{Format, Run};
+use frameloop::jank::{Comparison, Format, Run};
 use frameloop::record::{CallbackKind, FrameRecord, Site};
 
 use crate::frames::{Animation, report, steady, write};
@@ -55,10 +56,33 @@ fn users_text_stays_text() {
     assert_eq!(rows(&run, &frames)[20]["source"], format!("'{spelled_out}"));
 
     let page = page(&run, &frames);
-    assert!(page.contains("&#60;script&#62;") && !page.contains("<script"));
+    assert!(page.contains("&#60;script&#62;") && !page.contains("<script>"));
 
     let summary = report(&run, &frames).to_string();
     assert!(summary.contains(spelled_out) && !summary.contains('\u{1b}'));
+}
+
+#[test]
+fn json_spells_out_what_would_steer_a_terminal() {
+    let label = "a\u{9b}b\u{202e}c\u{7f}é";
+    let mut animation = steady();
+    let clean = animation.report();
+    animation.run(CallbackKind::Message, 0, 41.0).site = Site::new("a.rs", 1, Some(label));
+    let report = animation.frames(1, 2.0).report();
+    let (mut alone, mut compared) = (Vec::new(), Vec::new());
+    report.write_json(&mut alone).unwrap();
+    Comparison::new(&clean, &report)
+        .write_json(&mut compared)
+        .unwrap();
+    let recording = write(Format::Recording, &Run::new("test"), &animation.frames);
+    assert_eq!(read(&recording).1, animation.frames);
+    for json in [alone, compared, recording] {
+        let json = String::from_utf8(json).unwrap();
+        assert!(
+            json.contains(r"a\u009bb\u202ec\u007fé") && !json.contains('\u{9b}'),
+            "{json}"
+        );
+    }
 }
 
 #[test]

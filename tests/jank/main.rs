@@ -1,6 +1,7 @@
 //! Verdicts, reports, recordings, exports and comparisons, from records made by the tests.
 
 mod blame;
+mod captures;
 mod compare;
 mod exports;
 mod frames;
@@ -21,7 +22,7 @@ assert_impl_all!(Comparison: Send, Sync);
 assert_impl_all!(FrameRecord: Send, Sync);
 assert_impl_all!(Judge: Send, Sync);
 assert_impl_all!(ReadError: Error, Send, Sync);
-assert_impl_all!(Reader<File>: Send, Sync);
+assert_impl_all!(Reader<File>: Send, Sync, std::panic::UnwindSafe);
 assert_impl_all!(Report: Send, Sync);
 assert_impl_all!(Verdict: Send, Sync);
 assert_impl_all!(Writer<File>: Send, Sync);

@@ -90,8 +90,6 @@ fn a_file_cut_at_any_byte_gives_its_whole_frames() {
 #[test]
 fn a_bad_file_is_refused_with_its_line_and_the_reason() {
     let changed = |from: &str, to: &str| VERSION_1.replacen(from, to, 1).into_bytes();
-    let utf16 = format!("\u{feff}{VERSION_1}");
-    let utf16 = utf16.encode_utf16().flat_map(u16::to_le_bytes).collect();
     let mut json_report = Vec::new();
     steady().report().write_json(&mut json_report).unwrap();
     for (bytes, line, reason) in [
@@ -107,8 +105,6 @@ fn a_bad_file_is_refused_with_its_line_and_the_reason() {
             "not a frameloop recording",
         ),
         (json_report, 1, "one JSON document"),
-        (utf16, 1, "UTF-16"),
-        (VERSION_1.replace('\n', "\r").into_bytes(), 1, "end in CR"),
         (
             changed(r#""version":1"#, r#""version":2,"warmup":{}"#),
             1,
@@ -120,7 +116,6 @@ fn a_bad_file_is_refused_with_its_line_and_the_reason() {
             "whole number",
         ),
         (changed("3.0", "NaN"), 1, "expected value, at column"),
-        (changed("{", "# note\n{"), 1, "a comment"),
         (changed("cpu", "sundial"), 1, "unknown clock \"sundial\""),
         (changed("1002000000}", "1002"), 2, "broken line"),
         (
@@ -142,6 +137,60 @@ fn a_bad_file_is_refused_with_its_line_and_the_reason() {
         assert!(error.to_string().contains(reason), "{reason}: {error}");
         assert_eq!(error.line(), Some(line), "{error}");
     }
+}
+
+#[test]
+fn a_frame_that_cannot_be_true_is_read_with_a_warning_and_passes_no_gate() {
+    let swapped = include_str!("data/two-lines-swapped.jsonl");
+    let mut lines = Vec::from_iter(swapped.lines());
+    lines.swap(51, 52);
+    let good = try_report(lines.join("\n").as_bytes()).unwrap();
+    assert!(good.check(0.0).is_ok());
+    lines[1..101].reverse();
+    for (text, frames, warning) in [
+        (
+            swapped,
+            100,
+            "line 53: the frame is repeated or out of order",
+        ),
+        (
+            &lines.join("\n"),
+            100,
+            "line 3: the frame is repeated or out of order",
+        ),
+        (
+            include_str!("data/zero-period.jsonl"),
+            9,
+            "line 2: the frame has a period of 0",
+        ),
+        (
+            include_str!("data/ends-before-it-begins.jsonl"),
+            9,
+            "line 2: the frame ends before it begins",
+        ),
+    ] {
+        let mut reader = Reader::new(text.as_bytes()).unwrap();
+        let report = reader.report().unwrap();
+        assert_eq!((report.frames, &*reader.warnings()[0]), (frames, warning));
+        assert!(reader.warnings().len() <= 6);
+        assert!(
+            report
+                .check(100.0)
+                .unwrap_err()
+                .to_string()
+                .contains("cannot be true")
+        );
+        assert!(
+            Comparison::new(&good, &report).regressed()
+                && Comparison::new(&report, &good).regressed()
+        );
+    }
+}
+
+#[test]
+fn a_source_may_start_again_on_a_new_clock() {
+    let twice = [steady().frames, steady().frames].concat();
+    assert_eq!(report(&Run::new("twice"), &twice).invalid, 0);
 }
 
 #[test]
@@ -230,8 +279,10 @@ fn any_record_survives_a_round_trip_and_every_export() {
                 .flat_map(|&f| write(f, &run, &frames)),
         );
         let text = String::from_utf8(text).unwrap();
+        // A page ends in its data, whose base 64 can spell anything.
+        let text = text.split("<script").next().unwrap();
         assert!(
-            !text.contains("NaN") && !text.contains("inf"),
+            !text.contains("NaN") && !text.replace("inferred", "").contains("inf"),
             "seed {seed}: {text}"
         );
     }

@@ -5,13 +5,13 @@ use std::io::{self, Write};
 use std::time::Duration;
 
 use crate::jank::text::{Plain, millis};
-use crate::jank::{Code, Verdict};
+use crate::jank::{Code, Verdict, measures};
 use crate::record::FrameRecord;
 use crate::time::Timestamp;
 
 type Cell = fn(&FrameRecord, &Verdict) -> Option<String>;
 
-const COLUMNS: [(&str, Cell); 31] = [
+const COLUMNS: [(&str, Cell); 32] = [
     ("frame", |_, v| number(v.frame)),
     ("source", |_, v| text(&v.source)),
     ("outcome", |_, v| text(v.outcome.name())),
@@ -20,12 +20,12 @@ const COLUMNS: [(&str, Cell); 31] = [
     ("site", |_, v| text(v.blame.as_ref()?.site.as_ref()?)),
     ("span", |_, v| text(v.blame.as_ref()?.span.as_ref()?)),
     ("cause_ms", |_, v| ms(v.blame.as_ref()?.duration)),
-    ("frame_time_ms", |f, _| ms(f.frame_time())),
-    ("overrun_ms", |f, _| ms(f.finished() - f.deadline)),
-    ("latency_ms", |f, v| {
-        ms(v.presented - f.woke).filter(|_| !f.dropped)
+    ("frame_time_ms", |f, _| ms(measures::frame_time(f)?)),
+    ("overrun_ms", |f, _| ms(measures::overrun(f)?)),
+    ("latency_ms", |f, v| ms(measures::latency(f, v)?)),
+    ("input_latency_ms", |f, v| {
+        ms(measures::input_latency(f, v)?)
     }),
-    ("input_latency_ms", |f, v| ms(v.presented - f.input?)),
     ("interval_ms", |_, v| ms(v.interval?)),
     ("period_ms", |f, _| ms(f.period)),
     ("due_ms", |f, _| time(f.due)),
@@ -45,6 +45,9 @@ const COLUMNS: [(&str, Cell); 31] = [
     ("line", |_, v| number(code(v)?.location.line()?)),
     ("wait", |_, v| text(code(v)?.wait?.name())),
     ("code_ms", |_, v| ms(code(v)?.duration)),
+    ("inferred", |f, _| {
+        text(Vec::from_iter(f.inferred.names()).join(" "))
+    }),
 ];
 
 fn code(verdict: &Verdict) -> Option<&Code> {

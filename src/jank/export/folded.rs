@@ -37,18 +37,8 @@ impl Folded {
             earlier.clone_from(&frame.samples);
             return Ok(());
         }
-        // The end of the frame before may be what made this one late.
-        let since = [frame.requested, frame.input]
-            .into_iter()
-            .flatten()
-            .fold(frame.due, Ord::min);
-        let earlier = earlier.drain(..).filter(|sample| sample.end > frame.due);
-        let own = frame
-            .samples
-            .iter()
-            .filter(|sample| sample.end >= since.min(frame.woke) - frame.period);
-        for sample in earlier.chain(own.cloned()).filter(|it| it.thread.is_none()) {
-            let line = fold(&frame.source, &sample);
+        for sample in samples_of(frame, &std::mem::take(earlier)) {
+            let line = fold(&frame.source, sample);
             let length = line.len();
             let time = self.lines.entry(line).or_insert_with(|| {
                 self.bytes += length;
@@ -68,6 +58,22 @@ impl Folded {
         let mut lines = std::mem::take(&mut self.lines).into_iter();
         lines.try_for_each(|(line, time)| writeln!(out, "{line} {}", time.as_micros().max(1)))
     }
+}
+
+/// The samples of a late frame's own thread. The end of the frame before, whose samples are
+/// `earlier`, may be what made it late.
+pub(in crate::jank) fn samples_of<'a>(
+    frame: &'a FrameRecord,
+    earlier: &'a [StackSample],
+) -> impl Iterator<Item = &'a StackSample> {
+    let wanted = [frame.requested, frame.input].into_iter().flatten();
+    let since = wanted.fold(frame.due.min(frame.woke), Ord::min) - frame.period;
+    let earlier = earlier.iter().filter(|sample| sample.end > frame.due);
+    let own = frame
+        .samples
+        .iter()
+        .filter(move |sample| sample.end >= since);
+    earlier.chain(own).filter(|sample| sample.thread.is_none())
 }
 
 /// The source, then the functions from the outermost in, then any wait. The user's have their line.

@@ -3,21 +3,20 @@
 mod csv;
 mod excerpt;
 mod folded;
-mod html;
-mod perfetto;
 mod samples;
-mod timeline;
 mod trace;
 
 use std::fmt;
 use std::io::{self, Write};
 
+pub(super) use self::folded::samples_of;
 use super::judge::as_judged;
+use super::perfetto::Packet;
 use super::recording::{Footer, FrameLine, Header, write_line};
-use super::{Judge, Run};
+use super::{Judge, Page, Run};
 use crate::record::{FrameRecord, StackNumbers};
 
-/// What a [`Writer`] writes. Only a recording includes the warm-up.
+/// What a [`Writer`] writes. The exports leave out the warm-up.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Format {
@@ -25,10 +24,10 @@ pub enum Format {
     Recording,
     /// A table with a row for each frame.
     Csv,
-    /// One self-contained page with the figures, the timeline, the histogram and the worst frames.
+    /// One self-contained page with the lines to fix, a timeline that zooms, and a view of each frame.
     Html,
     /// A Perfetto trace with threads, callbacks, samples, flows, and expected and actual frame
-    /// timelines.
+    /// timelines. It holds the recording too, so a [`Reader`](super::Reader) reads it back.
     Trace,
     /// The stacks of the late frames for flame-graph tools: a line for each, with its microseconds.
     Folded,
@@ -67,8 +66,8 @@ pub struct Writer<W> {
 enum Encoder {
     Recording(StackNumbers, Option<excerpt::Excerpt>),
     Csv,
-    Html(Box<html::Page>),
-    Trace(Box<trace::Trace>),
+    Html(Box<Page>),
+    Trace(Box<trace::Trace>, StackNumbers),
     Folded(folded::Folded),
 }
 
@@ -86,8 +85,12 @@ impl<W: Write> Writer<W> {
                 csv::write_header(&mut out)?;
                 Encoder::Csv
             }
-            Format::Html => Encoder::Html(Box::new(html::Page::new(run))),
-            Format::Trace => Encoder::Trace(Box::default()),
+            Format::Html => Encoder::Html(Box::new(Page::new(run))),
+            Format::Trace => {
+                embed_line(&Header::new(run), &mut buffer)?;
+                out.write_all(&buffer)?;
+                Encoder::Trace(Box::default(), StackNumbers::default())
+            }
             Format::Folded => Encoder::Folded(folded::Folded::default()),
         };
         Ok(Self {
@@ -123,8 +126,9 @@ impl<W: Write> Writer<W> {
                     csv::write_row(&as_judged(frame), &verdict, &mut self.buffer)?;
                 }
             }
-            Encoder::Html(page) => page.add(&as_judged(frame)),
-            Encoder::Trace(trace) => {
+            Encoder::Html(page) => page.add(frame),
+            Encoder::Trace(trace, numbers) => {
+                embed_line(&FrameLine::new(frame, numbers), &mut self.buffer)?;
                 if let Some(verdict) = verdict() {
                     trace.add(&as_judged(frame), &verdict, &mut self.buffer);
                 }
@@ -136,24 +140,34 @@ impl<W: Write> Writer<W> {
 
     /// Ends the file, flushes it, and hands the output back.
     pub fn finish(mut self) -> io::Result<W> {
+        let footer = Footer {
+            end_of_recording: true,
+        };
+        self.buffer.clear();
         match &mut self.encoder {
-            Encoder::Recording(..) => {
-                let footer = Footer {
-                    end_of_recording: true,
-                };
-                write_line(&footer, &mut self.buffer, &mut self.out)?;
+            Encoder::Recording(..) => write_line(&footer, &mut self.buffer, &mut self.out)?,
+            Encoder::Trace(..) => {
+                embed_line(&footer, &mut self.buffer)?;
+                self.out.write_all(&self.buffer)?;
             }
-            Encoder::Html(page) => self.out.write_all(page.to_string().as_bytes())?,
+            Encoder::Html(page) => page.write(&mut self.out)?,
             Encoder::Folded(folded) => {
-                self.buffer.clear();
                 folded.write(&mut self.buffer)?;
                 self.out.write_all(&self.buffer)?;
             }
-            Encoder::Csv | Encoder::Trace(_) => {}
+            Encoder::Csv => {}
         }
         self.out.flush()?;
         Ok(self.out)
     }
+}
+
+/// Adds a line of the recording to a trace.
+fn embed_line(line: &impl serde::Serialize, trace: &mut Vec<u8>) -> io::Result<()> {
+    let mut text = Vec::new();
+    write_line(line, &mut text, &mut io::sink())?;
+    Packet::with_recording(text).append_to(trace);
+    Ok(())
 }
 
 impl<W> fmt::Debug for Writer<W> {

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::perfetto::{
+use crate::jank::perfetto::{
     Callstack, Interned, InternedString, Mapping, Packet, PerfSample, StackFrame, flags,
 };
 use crate::record::{Definitions, FrameRecord, StackNumbers};

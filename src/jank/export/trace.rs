@@ -8,12 +8,12 @@ use std::fmt::Display;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::perfetto::{
-    Annotation, Counter, DisplayFrame, Event, FrameEnd, PREDICTION_VALID, Packet, Process,
-    SurfaceFrame, Thread, TimelineEvent, Track, event, jank, present,
-};
 use super::samples::Samples;
 use crate::jank::judge::MAX_SOURCES;
+use crate::jank::perfetto::{
+    Annotation, Counter, DisplayFrame, Event, FrameEnd, PREDICTION_UNKNOWN, PREDICTION_VALID,
+    Packet, Process, SurfaceFrame, Thread, TimelineEvent, Track, event, jank, present,
+};
 use crate::jank::text::millis;
 use crate::jank::{Cause, Outcome, Verdict};
 use crate::record::FrameRecord;
@@ -43,6 +43,7 @@ struct Tracks {
     lanes: Vec<Lane>,
     /// The tracks of input events and of the queue's depth.
     extras: Option<(u64, u64)>,
+    intervals: Option<u64>,
 }
 
 struct Lane {
@@ -78,6 +79,7 @@ impl Trace {
         source.add_marks(frame, token, out);
         source.add_slices(slices(frame, verdict, token), out);
         self.samples.add(frame, source.pid, out.bytes);
+        source.add_interval(frame, verdict, out);
 
         let mut display_token = token;
         if let Some(latched) = frame.latched {
@@ -130,6 +132,7 @@ impl Tracks {
             process,
             lanes: vec![Lane::new(thread)],
             extras: None,
+            intervals: None,
         }
     }
 
@@ -168,6 +171,24 @@ impl Tracks {
                 },
             );
         }
+    }
+
+    /// A frame with no schedule is judged by its interval, so that gets a graph.
+    fn add_interval(&mut self, frame: &FrameRecord, verdict: &Verdict, out: &mut Out) {
+        let Some(interval) = verdict.interval.filter(|_| frame.inferred.schedule) else {
+            return;
+        };
+        let track = *self.intervals.get_or_insert_with(|| {
+            out.track(Track {
+                counter: Some(Counter {}),
+                ..child(self.process, "interval (µs)")
+            })
+        });
+        let event = Event {
+            value: Some(interval.as_micros() as i64),
+            ..Event::default()
+        };
+        out.event(verdict.presented, track, event::COUNTER, event);
     }
 
     fn add_slices(&mut self, mut slices: Vec<(Range<Timestamp>, Event)>, out: &mut Out) {
@@ -338,15 +359,24 @@ impl Out<'_> {
                 Outcome::OnTime => present::ON_TIME,
                 Outcome::Late | Outcome::Delayed => present::LATE,
             }),
-            on_time_finish: Some(frame.finished() <= frame.deadline),
+            on_time_finish: Some(match frame.inferred.deadline {
+                true => verdict.blame.is_none(),
+                false => frame.finished() <= frame.deadline,
+            }),
             jank: Some(jank_bits(frame, verdict)),
-            prediction: Some(PREDICTION_VALID),
+            prediction: Some(match frame.inferred.deadline {
+                true => PREDICTION_UNKNOWN,
+                false => PREDICTION_VALID,
+            }),
             ..surface
         };
         let (planned, real) = (frame.due..frame.deadline, frame.woke..frame.finished());
-        self.timeline(planned, expected.cookie, |event| {
-            event.expected_surface = Some(expected)
-        });
+        // Perfetto has no way to mark a plan as inferred, so it gets none.
+        if !frame.inferred.deadline {
+            self.timeline(planned, expected.cookie, |event| {
+                event.expected_surface = Some(expected)
+            });
+        }
         self.timeline(real, actual.cookie, |event| {
             event.actual_surface = Some(actual)
         });

@@ -14,9 +14,10 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use self::stacks::{LocationEntry, SampleEntry, StackEntry};
-use super::{ClockKind, Run};
+use super::{ClockKind, Run, safe_json};
 use crate::record::{
-    CallbackKind, FrameRecord, NumberedStacks, Site, SpanRecord, StackNumbers, Work,
+    CallbackKind, FrameRecord, Inferred, NumberedStacks, Site, SpanRecord, StackNumbers,
+    StatedVerdict, Work,
 };
 use crate::time::Timestamp;
 
@@ -137,6 +138,10 @@ pub(super) struct FrameLine<'a> {
     samples: Vec<SampleEntry<'a>>,
     #[serde(default, skip_serializing_if = "<[_]>::is_empty")]
     notes: Cow<'a, [String]>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    inferred: Vec<Cow<'a, str>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    stated: Option<Cow<'a, str>>,
 }
 
 #[derive(Deserialize, Serialize)]
@@ -254,6 +259,8 @@ impl<'a> FrameLine<'a> {
             stacks,
             samples: samples.collect(),
             notes: Cow::Borrowed(&frame.notes),
+            inferred: frame.inferred.names().map(Cow::from).collect(),
+            stated: frame.stated.map(|stated| stated.name().into()),
         }
     }
 
@@ -323,6 +330,9 @@ impl<'a> FrameLine<'a> {
             spans,
             samples,
             notes: self.notes.into_owned(),
+            inferred: Inferred::from_names(|name| self.inferred.iter().any(|it| it == name)),
+            stated: (StatedVerdict::ALL.into_iter())
+                .find(|known| self.stated.as_deref() == Some(known.name())),
         })
     }
 }
@@ -367,7 +377,7 @@ pub(super) fn write_line(
     out: &mut dyn Write,
 ) -> io::Result<()> {
     buffer.clear();
-    serde_json::to_writer(&mut *buffer, line)?;
+    safe_json::write_compact(line, &mut *buffer)?;
     if buffer.len() > MAX_LINE {
         let message = "a line of a recording cannot be over 1 MB";
         return Err(io::Error::new(io::ErrorKind::InvalidInput, message));

@@ -58,7 +58,7 @@ structs! {
         desired_present, woke, phases, queued, ended, gpu_done, latched, composed, presented,
         present_measured, dropped, input, queue_depth, buffer_wait, wake_preempted,
         compositor_preempted, work, spans;
-        but not samples, notes
+        but not samples, notes, inferred, stated
     }
 }
 

@@ -1,4 +1,4 @@
-//! The part of Perfetto's trace schema that is written. The field numbers are Perfetto's.
+//! The part of Perfetto's trace schema that is written or read. The field numbers are Perfetto's.
 
 use prost::Message;
 
@@ -38,6 +38,63 @@ impl Packet {
         });
         Trace { packet }.encode_raw(out);
     }
+}
+
+/// The little that a reader needs of a packet. The rest is skipped without being parsed.
+#[derive(Clone, PartialEq, Message)]
+pub(super) struct ReadPacket {
+    #[prost(uint64, optional, tag = "8")]
+    pub(super) timestamp: Option<u64>,
+    #[prost(message, optional, tag = "12")]
+    interned: Option<InternedTexts>,
+    #[prost(bytes = "vec", optional, tag = "50")]
+    pub(super) deflated: Option<Vec<u8>>,
+    #[prost(message, optional, tag = "76")]
+    pub(super) timeline: Option<TimelineEvent>,
+    #[prost(bytes = "vec", optional, tag = "133")]
+    pub(super) zstd: Option<Vec<u8>>,
+}
+
+/// A trace of ours holds its recording too, so that it reads back with nothing lost. Each part is
+/// an interned string with this id, on a sequence of its own. Perfetto forgets each at the next.
+const RECORDING_ID: u64 = u32::from_be_bytes(*b"floo") as u64;
+const RECORDING_SEQUENCE: u32 = 3;
+
+impl Packet {
+    /// A packet with the next lines of the recording.
+    pub(super) fn with_recording(text: Vec<u8>) -> Self {
+        let id = RECORDING_ID;
+        Self {
+            sequence: RECORDING_SEQUENCE,
+            flags: Some(flags::FORGETS_INTERNED),
+            interned: Some(Interned {
+                texts: vec![InternedBytes { id, text }],
+                ..Interned::default()
+            }),
+            ..Self::default()
+        }
+    }
+}
+
+impl ReadPacket {
+    pub(super) fn into_recording(self) -> Option<Vec<u8>> {
+        let text = self.interned?.texts.pop()?;
+        (text.id == RECORDING_ID).then_some(text.text)
+    }
+}
+
+#[derive(Clone, PartialEq, Message)]
+struct InternedTexts {
+    #[prost(message, repeated, tag = "29")]
+    texts: Vec<InternedBytes>,
+}
+
+#[derive(Clone, PartialEq, Message)]
+pub(super) struct InternedBytes {
+    #[prost(uint64, tag = "1")]
+    id: u64,
+    #[prost(bytes = "vec", tag = "2")]
+    text: Vec<u8>,
 }
 
 #[derive(Clone, PartialEq, Message)]
@@ -167,6 +224,8 @@ pub(super) struct SurfaceFrame {
     pub(super) jank: Option<i32>,
     #[prost(int32, optional, tag = "10")]
     pub(super) prediction: Option<i32>,
+    #[prost(bool, optional, tag = "11")]
+    pub(super) is_buffer: Option<bool>,
 }
 
 #[derive(Clone, PartialEq, Message)]
@@ -186,15 +245,19 @@ pub(super) mod present {
 pub(super) mod jank {
     pub const NONE: i32 = 1;
     pub const COMPOSITOR_SCHEDULING: i32 = 2;
+    pub const PREDICTION_ERROR: i32 = 4;
     pub const DISPLAY: i32 = 8;
     pub const COMPOSITOR_DEADLINE: i32 = 16;
+    pub const COMPOSITOR_GPU: i32 = 32;
     pub const APP_DEADLINE: i32 = 64;
     pub const STUFFING: i32 = 128;
     pub const UNKNOWN: i32 = 256;
+    pub const COMPOSITOR_STUFFING: i32 = 512;
     pub const DROPPED: i32 = 1024;
 }
 
 pub(super) const PREDICTION_VALID: i32 = 1;
+pub(super) const PREDICTION_UNKNOWN: i32 = 3;
 
 /// Values of [`Packet::flags`].
 pub(super) mod flags {
@@ -229,6 +292,8 @@ pub(super) struct Interned {
     pub(super) mapping_paths: Vec<InternedString>,
     #[prost(message, repeated, tag = "19")]
     pub(super) mappings: Vec<Mapping>,
+    #[prost(message, repeated, tag = "29")]
+    pub(super) texts: Vec<InternedBytes>,
 }
 
 #[derive(Clone, PartialEq, Message)]

@@ -1,0 +1,24 @@
+//! The durations of one frame, each `None` if its record cannot tell.
+
+use std::time::Duration;
+
+use super::Verdict;
+use crate::record::FrameRecord;
+
+pub(super) fn frame_time(frame: &FrameRecord) -> Option<Duration> {
+    (!frame.inferred.start).then(|| frame.frame_time())
+}
+
+pub(super) fn overrun(frame: &FrameRecord) -> Option<Duration> {
+    (!frame.inferred.deadline).then(|| frame.finished() - frame.deadline)
+}
+
+pub(super) fn latency(frame: &FrameRecord, verdict: &Verdict) -> Option<Duration> {
+    let is_unknown = frame.dropped || frame.inferred.start || frame.inferred.present;
+    (!is_unknown).then(|| verdict.presented - frame.woke)
+}
+
+pub(super) fn input_latency(frame: &FrameRecord, verdict: &Verdict) -> Option<Duration> {
+    let input = frame.input.filter(|_| !frame.inferred.present)?;
+    Some(verdict.presented - input)
+}
