@@ -4,11 +4,14 @@ use frameloop::geometry::{MAX_SIDE, Size};
 use frameloop::stacks::StackOptions;
 use frameloop::view::App;
 
-use crate::{demo, measure, processes};
+use crate::{demo, manual, measure, processes};
+
+pub const EXIT_STATUS: &str = "The exit status is 1 if a run fails --max-janky or compare finds a \
+    regression, and 2 for bad input, any other error, and Ctrl-C.";
 
 /// An Android-style frame pipeline for Linux that names the line of code behind a late frame.
 #[derive(Debug, clap::Parser)]
-#[command(name = "frameloop", version, args_conflicts_with_subcommands = true)]
+#[command(name = "frameloop", version, after_help = EXIT_STATUS, args_conflicts_with_subcommands = true)]
 pub struct Cli {
     #[command(subcommand)]
     pub command: Option<Command>,
@@ -27,13 +30,17 @@ pub enum Command {
     /// Show a scene in the window of `serve`
     App(processes::app::Args),
     /// Measure any Wayland program, unchanged
-    Run(measure::run::Args),
+    Run(Box<measure::run::Args>),
     /// Measure a scene with no window
-    Bench(measure::bench::Args),
-    /// Report on a recording
+    Bench(Box<measure::bench::Args>),
+    /// Report on a recording, or another meter's capture
     Report(measure::report::Args),
-    /// Show what changed between two recordings; exit with 1 on a regression beyond the noise
+    /// Show what changed between two runs, or two folders of them; exit with 1 on a regression beyond the noise
     Compare(measure::compare::Args),
+    /// Print a script that completes these commands in a shell
+    Completions(manual::CompletionArgs),
+    /// Print the manual page; read it with `frameloop man | man -l -`
+    Man,
 }
 
 /// Reads a size such as `1280x720`.
@@ -55,6 +62,13 @@ pub fn refresh(text: &str) -> Result<f64, &'static str> {
         .ok()
         .filter(|hertz| (1.0..=1000.0).contains(hertz));
     hertz.ok_or("expected a rate from 1 to 1000 Hz")
+}
+
+/// Reads a percentage, with or without its sign.
+pub fn percent(text: &str) -> Result<f64, &'static str> {
+    let number = text.strip_suffix('%').unwrap_or(text).parse().ok();
+    let number = number.filter(|number| (0.0..=100.0).contains(number));
+    number.ok_or("expected a percentage from 0 to 100")
 }
 
 /// Reads a number of frames.

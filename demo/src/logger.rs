@@ -1,5 +1,6 @@
 //! Prints warnings and errors, the library's included, to standard error.
 
+use std::fmt;
 use std::io::{self, Write};
 
 use log::{Level, Log, Metadata, Record};
@@ -18,13 +19,17 @@ impl Log for Stderr {
             } else {
                 "warning"
             };
-            // In one write, so that the lines of several processes do not mix.
-            let line = format!("{level}: {}\n", record.args());
-            let _ = io::stderr().write_all(line.as_bytes());
+            say(format_args!("{level}: {}", record.args()));
         }
     }
 
     fn flush(&self) {}
+}
+
+/// Prints a line to standard error. If that is full or closed, the exit status still tells the result.
+pub fn say(line: fmt::Arguments) {
+    // In one write, so that the lines of several processes do not mix.
+    let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
 }
 
 pub fn install() {

@@ -1,9 +1,13 @@
 //! The `frameloop` tool.
 
+// These macros panic if their stream is full or closed.
+#![deny(clippy::print_stdout, clippy::print_stderr)]
+
 mod cli;
 mod demo;
 mod host;
 mod logger;
+mod manual;
 mod measure;
 mod processes;
 mod scenes;
@@ -22,13 +26,15 @@ fn main() -> ExitCode {
         Command::DemoChild(args) => processes::children::run_child(&args),
         Command::Serve(args) => processes::serve::run(&args),
         Command::App(args) => processes::app::run(&args),
-        Command::Run(args) => measure::run::run(&args),
-        Command::Bench(args) => measure::bench::run(&args),
+        Command::Run(args) => measure::run::run(*args),
+        Command::Bench(args) => measure::bench::run(*args),
         Command::Report(args) => measure::report::run(&args),
         Command::Compare(args) => measure::compare::run(&args),
+        Command::Completions(args) => manual::print_completions(&args),
+        Command::Man => manual::print_manual(),
     };
     outcome.unwrap_or_else(|error| {
-        eprintln!("error: {error:#}");
+        log::error!("{error:#}");
         ExitCode::from(2)
     })
 }

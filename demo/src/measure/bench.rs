@@ -16,6 +16,7 @@ use frameloop::vsync::Pacing;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::results::ResultArgs;
+use super::runs::RecordArgs;
 use super::scene::{SceneArgs, milliseconds};
 use crate::cli;
 
@@ -68,9 +69,8 @@ pub struct Args {
     /// input, animation, traversal, commit or compositor. May be repeated
     #[arg(long, value_name = "CAUSE:FRAME:MS", value_parser = stall)]
     stall: Vec<(Cause, u64, Duration)>,
-    /// Write a recording as the run goes, for `report` and `compare`
-    #[arg(long, value_name = "FILE")]
-    record: Option<PathBuf>,
+    #[command(flatten)]
+    record: RecordArgs,
     #[command(flatten)]
     stacks: cli::StackArgs,
     #[command(flatten)]
@@ -125,19 +125,22 @@ impl Args {
     }
 }
 
-pub fn run(args: &Args) -> Result<ExitCode> {
+pub fn run(mut args: Args) -> Result<ExitCode> {
     let bench = args.bench()?;
-    let interrupted = super::interrupt_flag()?;
-    let record = args.record.as_deref();
+    if let Some(status) = args.record.repeat(&mut args.results)? {
+        return Ok(status);
+    }
+    let interrupted = super::interrupt::flag()?;
+    let record = args.record.path();
     args.results
-        .check_distinct([args.script.as_deref(), record])?;
-    let mut exports = args.results.begin_exports(bench.description(), record)?;
+        .check_distinct(record, args.script.as_deref())?;
+    let mut exports = args.results.begin_exports(bench.description())?;
     if let Some(path) = record {
         exports.record_to(path, bench.description())?;
     }
 
     if cfg!(debug_assertions) && args.clock != ClockKind::Simulated {
-        eprintln!("warning: this build is not optimised; measure with --release");
+        log::warn!("this build is not optimised; measure with --release");
     }
     let progress = progress_bar(bench.description().warmup.saturating_add(args.frames))?;
     let mut written = Ok(());
@@ -164,10 +167,7 @@ pub fn run(args: &Args) -> Result<ExitCode> {
         report.frames
     );
     if report.frames < args.frames {
-        eprintln!(
-            "warning: the scene stopped drawing after {} frames",
-            report.frames
-        );
+        log::warn!("the scene stopped drawing after {} frames", report.frames);
     }
     Ok(status)
 }

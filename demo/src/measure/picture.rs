@@ -8,8 +8,7 @@ use anyhow::{Context, Result};
 use frameloop::compositor::Screenshot;
 use frameloop::geometry::Size;
 
-use super::output::Pending;
-use super::results::cannot_write;
+use super::output::{Pending, cannot_write};
 
 /// A PNG file that is known to be writable, and appears whole or not at all.
 #[derive(Debug)]

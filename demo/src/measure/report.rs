@@ -1,35 +1,62 @@
-//! `frameloop report`: the report of a recording.
+//! `frameloop report`: the report of a recording, a capture or a folder of runs.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
-use std::sync::atomic::Ordering;
+use std::sync::Arc;
 
-use anyhow::{Result, ensure};
-use frameloop::jank::{Analysis, Reader};
+use anyhow::{Context, Result};
+use frameloop::jank::Analysis;
 
+use super::input::{self, ReadArgs};
 use super::results::ResultArgs;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// A recording, as written by --record
+    /// A recording or a trace of frameloop's, or a capture from PresentMon, OCAT, FrameView,
+    /// CapFrameX, MangoHud, gfxinfo, SurfaceFlinger or Perfetto. It may be gzipped, `-` for standard
+    /// input, or a folder of runs
     file: PathBuf,
+    #[command(flatten)]
+    read: ReadArgs,
     #[command(flatten)]
     results: ResultArgs,
 }
 
 pub fn run(args: &Args) -> Result<ExitCode> {
-    let mut reader = Reader::open(&args.file)?;
-    let interrupted = super::interrupt_flag()?;
-    let mut exports = args.results.begin_exports(reader.run(), Some(&args.file))?;
-    let mut analysis = Analysis::new(reader.run().clone());
-    for frame in &mut reader {
-        ensure!(!interrupted.load(Ordering::Relaxed), "interrupted");
-        let frame = frame?;
-        analysis.add(&frame);
-        exports.add(&frame)?;
-    }
+    report(&args.file, &args.read, &args.results)
+}
+
+/// The runs of a folder are reported as one, in which each has sources of its own.
+pub fn report(path: &Path, read: &ReadArgs, results: &ResultArgs) -> Result<ExitCode> {
+    super::interrupt::exit_at_once()?;
+    results.check_distinct([], input::runs(path)?.iter().map(PathBuf::as_path))?;
+    let mut begun = None;
+    read.for_each_run(path, |input| {
+        let run = input.run().clone();
+        let (analysis, exports, warmup) = match &mut begun {
+            Some(begun) => begun,
+            None => begun.insert((
+                Analysis::new(run.clone()),
+                results.begin_exports(&run)?,
+                run.warmup,
+            )),
+        };
+        let stem = input.path().file_stem().filter(|_| input::is_folder(path));
+        let stem = stem.map(|stem| stem.to_string_lossy().into_owned());
+        input.read(|mut frame| {
+            if let Some(stem) = &stem {
+                frame.source = Arc::from(format!("{} ({stem})", frame.source));
+                // Each run's warm-up is made to end at the number that the first's does.
+                match frame.number.saturating_add(*warmup).checked_sub(run.warmup) {
+                    Some(number) => frame.number = number,
+                    None => return Ok(()),
+                }
+            }
+            analysis.add(&frame);
+            exports.add(&frame)
+        })
+    })?;
+    let (analysis, exports, _) = begun.context("there is no run")?;
     exports.finish()?;
-    let report = analysis.report();
-    super::warn_if_cut_short(&reader, &args.file, &report);
-    args.results.conclude(&report)
+    results.conclude(&analysis.report())
 }

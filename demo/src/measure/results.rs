@@ -5,13 +5,13 @@ use std::io::BufWriter;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use frameloop::jank::{Format, Report, Run, Writer};
 use frameloop::record::FrameRecord;
 
-use super::output::{Pending, is_same_file};
+use super::output::{self, Pending, cannot_write, write_whole};
 
-#[derive(Debug, clap::Args)]
+#[derive(Debug, Default, clap::Args)]
 #[command(next_help_heading = "Results")]
 pub struct ResultArgs {
     /// Print the report as JSON
@@ -20,7 +20,7 @@ pub struct ResultArgs {
     /// Write a table with a row for each frame
     #[arg(long, value_name = "FILE")]
     csv: Option<PathBuf>,
-    /// Write a page with the timeline, the histogram and the worst frames
+    /// Write a page with the lines to fix, a timeline and a view of each frame
     #[arg(long, value_name = "FILE")]
     html: Option<PathBuf>,
     /// Write a trace for the Perfetto UI
@@ -29,19 +29,38 @@ pub struct ResultArgs {
     /// Write the stacks of the late frames, for flame-graph tools
     #[arg(long, value_name = "FILE")]
     folded: Option<PathBuf>,
+    #[command(flatten)]
+    summaries: SummaryArgs,
     /// Exit with 1 if more than this share of frames is janky, or if none was drawn
-    #[arg(long, value_name = "PERCENT", value_parser = percent, allow_hyphen_values = true)]
+    #[arg(long, value_name = "PERCENT", value_parser = crate::cli::percent, allow_hyphen_values = true)]
     max_janky: Option<f64>,
+    #[arg(skip)]
+    is_silent: bool,
 }
 
-fn percent(text: &str) -> Result<f64, &'static str> {
-    let number = text.strip_suffix('%').unwrap_or(text).parse().ok();
-    let number = number.filter(|number| (0.0..=100.0).contains(number));
-    number.ok_or("expected a percentage from 0 to 100")
+/// The short accounts of a result that CI services and pull requests show.
+#[derive(Debug, Default, clap::Args)]
+pub struct SummaryArgs {
+    /// Write Markdown, for a pull request or a job's summary
+    #[arg(long, value_name = "FILE")]
+    pub markdown: Option<PathBuf>,
+    /// Write JUnit XML
+    #[arg(long, value_name = "FILE")]
+    pub junit: Option<PathBuf>,
+    /// Write the JSON that github-action-benchmark reads as customSmallerIsBetter
+    #[arg(long, value_name = "FILE")]
+    pub benchmark_json: Option<PathBuf>,
+}
+
+impl SummaryArgs {
+    pub fn paths(&self) -> impl Iterator<Item = &Path> {
+        let paths = [&self.markdown, &self.junit, &self.benchmark_json];
+        paths.into_iter().filter_map(Option::as_deref)
+    }
 }
 
 impl ResultArgs {
-    fn paths(&self) -> impl Iterator<Item = (Format, &Path)> {
+    fn exports(&self) -> impl Iterator<Item = (Format, &Path)> {
         let paths = [
             (Format::Csv, &self.csv),
             (Format::Html, &self.html),
@@ -53,38 +72,44 @@ impl ResultArgs {
             .filter_map(|(format, path)| Some((format, path.as_deref()?)))
     }
 
-    /// Makes sure that no two of the exports and the command's other files are one.
+    fn paths(&self) -> impl Iterator<Item = &Path> {
+        (self.exports().map(|(_, path)| path)).chain(self.summaries.paths())
+    }
+
+    /// Asks for nothing to be written or printed. Standard output is still kept for any JSON.
+    pub fn silence(&mut self) {
+        *self = Self {
+            json: self.json,
+            is_silent: true,
+            ..Self::default()
+        };
+    }
+
+    /// Makes sure that none of the results, nor any other file that is `written`, is another of
+    /// them or one that is `read`.
     pub fn check_distinct<'a>(
         &'a self,
-        others: impl IntoIterator<Item = Option<&'a Path>>,
+        written: impl IntoIterator<Item = &'a Path>,
+        read: impl IntoIterator<Item = &'a Path>,
     ) -> Result<()> {
-        let all = Vec::from_iter(
-            others
-                .into_iter()
-                .flatten()
-                .chain(self.paths().map(|it| it.1)),
-        );
-        for (index, path) in all.iter().enumerate() {
-            ensure!(
-                !all[..index].iter().any(|other| is_same_file(path, other)),
-                "{path:?} is given twice, and one use would overwrite the other",
-            );
-        }
-        Ok(())
+        output::check_distinct(
+            &Vec::from_iter(self.paths().chain(written)),
+            read.into_iter(),
+        )
     }
 
-    /// Makes sure that each export could be written, and leaves no trace.
+    /// Makes sure that each result could be written, and leaves no trace.
     pub fn check_writable(&self) -> Result<()> {
-        self.paths().try_for_each(|(_, path)| {
-            super::output::check_writable(path).with_context(|| cannot_write(path))
-        })
+        self.paths().try_for_each(output::check_writable)
     }
 
-    /// Begins the exports, none of which may overwrite `recording` or another.
-    pub fn begin_exports(&self, run: &Run, recording: Option<&Path>) -> Result<Exports> {
-        self.check_distinct([recording])?;
+    /// Begins the exports, and makes sure that the summaries can follow them.
+    pub fn begin_exports(&self, run: &Run) -> Result<Exports> {
+        self.summaries
+            .paths()
+            .try_for_each(output::check_writable)?;
         let mut exports = Vec::<Export>::new();
-        for (format, path) in self.paths() {
+        for (format, path) in self.exports() {
             let path = path.to_owned();
             let (file, pending) = Pending::create(&path).with_context(|| cannot_write(&path))?;
             exports.push(Export::new(
@@ -98,22 +123,25 @@ impl ResultArgs {
         Ok(Exports(exports))
     }
 
-    /// Prints the report, and holds it to the limit.
+    /// Writes the summaries, prints the report, and holds it to the limit.
     pub fn conclude(&self, report: &Report) -> Result<ExitCode> {
+        let (summaries, limit) = (&self.summaries, self.max_janky);
+        write_whole(&summaries.markdown, |out| report.write_markdown(limit, out))?;
+        write_whole(&summaries.junit, |out| report.write_junit(limit, out))?;
+        write_whole(&summaries.benchmark_json, |out| {
+            report.write_benchmark_json(out)
+        })?;
         match self.json {
+            _ if self.is_silent => {}
             true => super::print(|out| report.write_json(out))?,
             false => super::print(|out| write!(out, "{report}"))?,
         }
         let Some(Err(reason)) = self.max_janky.map(|limit| report.check(limit)) else {
             return Ok(ExitCode::SUCCESS);
         };
-        eprintln!("failed: {reason}");
+        crate::logger::say(format_args!("failed: {reason}"));
         Ok(ExitCode::FAILURE)
     }
-}
-
-pub fn cannot_write(path: &Path) -> String {
-    format!("cannot write {path:?}")
 }
 
 #[derive(Debug)]

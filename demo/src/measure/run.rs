@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::io::{self, Write};
 use std::ops::ControlFlow;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::{Command, ExitCode};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -21,9 +21,10 @@ use frameloop::stacks::StackOptions;
 use frameloop::vsync::Pacing;
 use frameloop::window::{self, WindowError, WindowOptions};
 
-use super::output::{self, Pending};
+use super::output;
 use super::picture::Picture;
-use super::results::{Exports, ResultArgs, cannot_write};
+use super::results::{Exports, ResultArgs};
+use super::runs::RecordArgs;
 use crate::cli;
 
 #[derive(Debug, clap::Args)]
@@ -62,9 +63,8 @@ pub struct Args {
     /// Write the program's last frame
     #[arg(long, value_name = "FILE.png")]
     screenshot: Option<PathBuf>,
-    /// Write a recording as the run goes, for `report` and `compare`
-    #[arg(long, value_name = "FILE")]
-    record: Option<PathBuf>,
+    #[command(flatten)]
+    record: RecordArgs,
     #[command(flatten)]
     stacks: cli::StackArgs,
     /// Count code as the program's own if its file or function has this in its name. May be repeated
@@ -126,12 +126,16 @@ impl Args {
 
     /// No file is touched before the program has drawn, so a failed start loses nothing.
     fn check_files(&self) -> Result<()> {
-        let written = [&self.record, &self.screenshot, &self.record_input].map(Option::as_deref);
+        let written = [
+            self.record.path(),
+            self.screenshot.as_deref(),
+            self.record_input.as_deref(),
+        ];
+        let mut written = written.into_iter().flatten();
         self.results
-            .check_distinct(written.into_iter().chain([self.script.as_deref()]))?;
+            .check_distinct(written.clone(), self.script.as_deref())?;
         self.results.check_writable()?;
-        let check = |path| output::check_writable(path).with_context(|| cannot_write(path));
-        written.into_iter().flatten().try_for_each(check)
+        written.try_for_each(output::check_writable)
     }
 
     /// Gives `measure` a compositor: in a window if it can.
@@ -175,10 +179,8 @@ impl Args {
 
     fn export(&self, exports: &mut Option<Exports>, run: &Run, frame: &FrameRecord) -> Result<()> {
         if exports.is_none() {
-            let begun = exports.insert(self.results.begin_exports(run, self.record.as_deref())?);
-            self.record
-                .iter()
-                .try_for_each(|path| begun.record_to(path, run))?;
+            let begun = exports.insert(self.results.begin_exports(run)?);
+            (self.record.path().into_iter()).try_for_each(|path| begun.record_to(path, run))?;
         }
         exports.iter_mut().try_for_each(|it| it.add(frame))
     }
@@ -188,18 +190,17 @@ impl Args {
         {
             Picture::create(path)?.write(screenshot)?;
         }
-        let write = |path: &Path| {
-            let (mut file, pending) = Pending::create(path)?;
-            file.write_all(outcome.input.to_string().as_bytes())?;
-            pending.commit()
-        };
-        (self.record_input.iter())
-            .try_for_each(|path| write(path).with_context(|| cannot_write(path)))
+        output::write_whole(&self.record_input, |mut file| {
+            file.write_all(outcome.input.to_string().as_bytes())
+        })
     }
 }
 
-pub fn run(args: &Args) -> Result<ExitCode> {
-    let interrupted = super::interrupt_flag()?;
+pub fn run(mut args: Args) -> Result<ExitCode> {
+    if let Some(status) = args.record.repeat(&mut args.results)? {
+        return Ok(status);
+    }
+    let interrupted = super::interrupt::flag()?;
     let program = args.program(&interrupted)?;
     args.check_files()?;
     let (mut exports, mut written) = (None, Ok(()));
@@ -240,7 +241,7 @@ pub fn run(args: &Args) -> Result<ExitCode> {
         "the run was ended before the program had opened a Wayland window"
     );
     if args.frames.is_some_and(|wanted| frames < wanted) {
-        eprintln!("warning: the run ended after {frames} frames");
+        log::warn!("the run ended after {frames} frames");
     }
     Ok(status)
 }

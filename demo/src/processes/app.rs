@@ -49,7 +49,7 @@ pub fn run(args: &Args) -> Result<ExitCode> {
 /// The first Ctrl-C quits the app, and a second ends the program at once.
 fn quit_on_interrupt(app: &App) -> io::Result<()> {
     let (reader, writer) = UnixStream::pair()?;
-    crate::measure::interrupt_flag()?;
+    crate::measure::interrupt::flag()?;
     for signal in [SIGINT, SIGTERM] {
         signal_hook::low_level::pipe::register(signal, writer.try_clone()?)?;
     }

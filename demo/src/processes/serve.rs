@@ -34,7 +34,7 @@ pub fn run(args: &Args) -> Result<ExitCode> {
         };
         let options = ServerOptions::new().address(address.clone());
         let server = Server::start(compositor, options.on_record(on_record))?;
-        eprintln!("listening at {:?}", address.path());
+        crate::logger::say(format_args!("listening at {:?}", address.path()));
         Ok(server)
     })
 }

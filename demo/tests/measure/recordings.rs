@@ -111,3 +111,145 @@ fn compare_fails_on_a_regression_and_names_the_new_site() {
         "watch"
     );
 }
+
+#[test]
+fn standard_input_is_read_and_sources_are_picked() {
+    let folder = Folder::new();
+    let rows =
+        (0..80).map(|row| format!("{}.exe,0x1,{}\n", ["a", "b"][row % 2], row as f64 / 60.0));
+    let capture = format!(
+        "Application,SwapChainAddress,TimeInSeconds\n{}",
+        rows.collect::<String>()
+    );
+    fs::write(folder.path("capture"), capture).unwrap();
+    let mut piped = folder.command("report - --json --source B.EXE --refresh 60 --max-janky 50");
+    let output = piped
+        .stdin(fs::File::open(folder.path("capture")).unwrap())
+        .output()
+        .unwrap();
+    let report: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+    assert_eq!(
+        (output.status.code(), report["janky"].as_u64()),
+        (Some(1), Some(39))
+    );
+    assert_eq!(report["sources"][0]["interval_ms"], report["interval_ms"]);
+    assert_eq!(
+        folder.run("report capture --json --max-janky 0", 0).json()["frames"],
+        80
+    );
+    assert!(
+        folder
+            .run("report capture --source c.exe", 2)
+            .stderr
+            .contains("\"a.exe 0x1\"")
+    );
+    folder.run("compare capture capture --source a.exe", 0);
+    folder.run("compare - -", 2);
+}
+
+#[test]
+fn runs_make_a_folder_that_replaces_the_last_and_compares_as_a_whole() {
+    let folder = Folder::new();
+    let runs = |name: &str| fs::read_dir(folder.path(name)).unwrap().count();
+    folder.run(&format!("{SIMULATED} --runs 3 --record old --draw-ms 9"), 0);
+    let ran = folder.run(
+        &format!("{SIMULATED} --runs 2 --record old --json --junit j"),
+        0,
+    );
+    assert_eq!((runs("old"), ran.json()["frames"].as_u64()), (2, Some(200)));
+    assert_eq!(ran.json(), folder.run("report old --json", 0).json());
+    folder.run(
+        &format!("{SIMULATED} --runs 2 --record new --draw-ms 2.2"),
+        0,
+    );
+    fs::write(folder.path("new/notes.txt"), "the new build").unwrap();
+
+    let ran = folder.run("compare old new --json --html page --markdown comment", 1);
+    assert_eq!(
+        ran.json()["runs"],
+        serde_json::json!({ "old": 2, "new": 2 })
+    );
+    assert!(
+        ran.json()["grew"][0]["name"]
+            .as_str()
+            .unwrap()
+            .starts_with("traversal")
+    );
+    assert!(ran.stderr.contains("left out new/notes.txt"));
+    folder.run("compare old new --threshold 20%", 0);
+    folder.run("compare old new --junit new/run-001.jsonl", 2);
+    folder.run(&format!("{SIMULATED} --runs 2"), 2);
+    folder.run(
+        "run --headless --runs 2 --record old -- ./no-such-program",
+        2,
+    );
+    assert_eq!(runs("old"), 2);
+    assert_eq!(folder.files(), ["comment", "j", "new", "old", "page"]);
+}
+
+#[test]
+fn a_full_or_closed_standard_error_does_not_change_the_status() {
+    let folder = Folder::new();
+    folder.run(&format!("{SIMULATED} --record run --stall idle:20:50"), 0);
+    let text = fs::read_to_string(folder.path("run")).unwrap();
+    fs::write(folder.path("cut"), &text[..text.len() - 40]).unwrap();
+    let full = || Stdio::from(fs::File::create("/dev/full").unwrap());
+    let closed = || Stdio::from(std::io::pipe().unwrap().1);
+    for (arguments, status) in [
+        ("report nosuch", 2),
+        ("report cut --max-janky 0", 1),
+        ("man", 0),
+        ("completions zsh", 0),
+    ] {
+        for stderr in [full, closed] {
+            let mut command = folder.command(arguments);
+            let ended = command.stdout(closed()).stderr(stderr()).status().unwrap();
+            assert_eq!(ended.code(), Some(status), "{arguments}");
+        }
+    }
+}
+
+#[test]
+fn a_signal_ends_a_report_that_waits_on_a_pipe_and_leaves_no_file() {
+    let folder = Folder::new();
+    folder.run(
+        &format!("{SIMULATED} --frames 1000 --record run").replace("--frames 100 ", ""),
+        0,
+    );
+    // More than a pipe holds, so that the write returns only once the exports have begun.
+    let recording = fs::read(folder.path("run")).unwrap();
+    assert!(recording.len() > 400_000);
+    for (signal, status) in [
+        (Signal::INT, Some(2)),
+        (Signal::TERM, Some(2)),
+        (Signal::KILL, None),
+    ] {
+        let mut command = folder.command("report - --csv table --html page");
+        let mut child = command.stdin(Stdio::piped()).spawn().unwrap();
+        let mut pipe = child.stdin.take().unwrap();
+        std::io::Write::write_all(&mut pipe, &recording[..400_000]).unwrap();
+        kill_process(Pid::from_child(&child), signal).unwrap();
+        assert_eq!(child.wait().unwrap().code(), status);
+        assert_eq!(folder.files(), ["run"]);
+    }
+}
+
+#[test]
+fn completions_and_the_manual_have_every_option_but_the_hidden_ones() {
+    let folder = Folder::new();
+    for arguments in [
+        "completions bash",
+        "completions zsh",
+        "completions fish",
+        "man",
+    ] {
+        let text = folder.run(arguments, 0).stdout.replace("\\-", "-");
+        for word in ["compare", "threshold", "benchmark-json", "record-input"] {
+            assert!(text.contains(word), "{arguments}: {word}");
+        }
+        assert!(
+            !text.contains("demo-child") && !text.contains("one-run-to"),
+            "{arguments}"
+        );
+    }
+}
