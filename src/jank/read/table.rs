@@ -83,7 +83,9 @@ impl Table {
     pub(super) fn take_row(&mut self, lines: &Lines<impl BufRead>) -> Result<bool, ReadError> {
         let split = self.split(lines.untrimmed());
         let filled = (0..self.cells).rfind(|&column| !self.cell(column).is_empty());
-        let is_comment = lines.text().starts_with(b"//") || lines.text().starts_with(b"#");
+        let is_error_value = matches!(self.cell(0), b"#N/A" | [b'#', b'A'..=b'Z', .., b'!' | b'?']);
+        let is_comment =
+            lines.text().starts_with(b"//") || lines.text().starts_with(b"#") && !is_error_value;
         if is_comment || split.is_ok() && (filled.is_none() || self.is_header()) {
             return Ok(false);
         }

@@ -121,6 +121,21 @@ fn numbers_that_may_have_been_changed_are_refused_with_their_line() {
 }
 
 #[test]
+fn a_spreadsheet_s_totals_are_no_frame_and_its_errors_are_no_comment() {
+    let game = files::presentmon_1();
+    let totalled = format!("{game}Total,,,0,0,150.5,1000.0,50.0,200.0,600.0\n");
+    assert_refused(totalled, "remove any row of totals");
+    let unnamed = report(game.replace("0x00AB", ""));
+    assert!(super::has_note(&unnamed, "names no swap chains"));
+
+    let log = files::mangohud(1.0, None);
+    let (earlier, last) = log.trim_end().rsplit_once('\n').unwrap();
+    let (_, rest) = last.split_once(',').unwrap();
+    let edited = format!("{earlier}\n# my note\n#DIV/0!,{rest}\n");
+    assert_eq!(report(edited).frames, report(log).frames);
+}
+
+#[test]
 fn a_file_cut_anywhere_gives_only_frames_of_the_whole_file_or_says_why_not() {
     for (name, bytes) in files::all() {
         let times = |reader: &mut Reader<&[u8]>| -> Result<Vec<_>, _> {

@@ -167,6 +167,8 @@ struct Rows<R> {
     columns: Vec<(Column, usize)>,
     /// The day of the first row, from which dates count.
     first_day: Option<i64>,
+    /// Whether the first row names its swap chain.
+    has_addresses: Option<bool>,
     name: String,
 }
 
@@ -196,6 +198,7 @@ impl<R: BufRead> Rows<R> {
             unit,
             columns,
             first_day: None,
+            has_addresses: None,
             name: String::new(),
         };
         Ok((rows, Layout { has, time_is_start }))
@@ -203,6 +206,7 @@ impl<R: BufRead> Rows<R> {
 
     fn next(&mut self, context: &mut Context) -> Result<Option<Row>, ReadError> {
         while self.table.advance(&mut self.lines)? {
+            self.check_address(context)?;
             self.spell_name();
             let source = context.source(&self.name);
             if let Some(source) = source.map_err(|problem| self.lines.error(problem))? {
@@ -214,6 +218,20 @@ impl<R: BufRead> Rows<R> {
         }
         context.is_cut_short = self.table.is_cut_short() || self.lines.is_truncated();
         Ok(None)
+    }
+
+    /// A spreadsheet's row of totals has numbers where a frame has, but no address.
+    fn check_address(&mut self, context: &mut Context) -> Result<(), ReadError> {
+        let has_address = !self.table.cell(self.swap_chain).is_empty();
+        if self.has_addresses.is_none() && !has_address {
+            let note = "The file names no swap chains, so each program's are counted as one.";
+            context.notes.push(note.into());
+        }
+        if *self.has_addresses.get_or_insert(has_address) && !has_address {
+            let what = "is no address, so the row is not a frame; remove any row of totals";
+            return Err((self.lines).broken(self.table.complain(self.swap_chain, what)));
+        }
+        Ok(())
     }
 
     /// `dwm.exe[1268] 0x224B280A1C0`. Versions differ in how they pad the address.
