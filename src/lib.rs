@@ -111,6 +111,8 @@ pub use tiny_skia as tiny_skia_0_12;
 mod manual {
     #[doc = include_str!("../README.md")]
     struct Readme;
+    #[doc = include_str!("../docs/captures.md")]
+    struct Captures;
     #[doc = include_str!("../docs/drawing.md")]
     struct Drawing;
     #[doc = include_str!("../docs/embedding.md")]
