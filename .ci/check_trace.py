@@ -116,13 +116,13 @@ def check_timelines(packets: list[TracePacket], rows: list[Row]) -> None:
 
 def sampled_functions(packets: list[TracePacket]) -> set[str]:
     """The functions of the samples, each of whose stacks is defined before its use."""
-    names: dict[int, str] = {}
-    frames: dict[int, str] = {}
-    stacks: dict[int, list[str]] = {}
+    sequences: dict[int, tuple[dict[int, str], dict[int, str], dict[int, list[str]]]] = {}
     seen: set[str] = set()
     for packet in packets:
+        # Each sequence of packets has interned data of its own.
         if packet.sequence_flags & TracePacket.SEQ_INCREMENTAL_STATE_CLEARED:
-            names, frames, stacks = {}, {}, {}
+            sequences.pop(packet.trusted_packet_sequence_id, None)
+        names, frames, stacks = sequences.setdefault(packet.trusted_packet_sequence_id, ({}, {}, {}))
         interned = packet.interned_data
         names.update({name.iid: name.str.decode() for name in interned.function_names})
         frames.update({frame.iid: names[frame.function_name_id] for frame in interned.frames})
