@@ -15,7 +15,8 @@ from collections import Counter
 CASES = {
     "equal code": [],
     "15% slower": ["--slowdown=1.15"],
-    "three hitches": [f"--stall=message:{frame}:20" for frame in (100, 300, 500)],
+    # At 60 Hz each misses one vsync. One of 20 ms, just after a frame, misses none.
+    "three hitches": [f"--stall=message:{frame}:25" for frame in (100, 300, 500)],
 }
 
 
