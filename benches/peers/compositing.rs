@@ -17,6 +17,7 @@ use crate::stacks::{self, Layer, SCREEN, Stack};
 pub fn rows(wanted: &dyn Fn(&str) -> bool) {
     for (name, layers) in [
         ("blend", stacks::blend as fn() -> _),
+        ("blend-ui", stacks::ui),
         ("windows", stacks::windows),
     ] {
         if wanted(name) {

@@ -5,15 +5,15 @@ use std::time::Duration;
 
 use calloop::channel::Event;
 use calloop::timer::{TimeoutAction, Timer};
-use frameloop::looper::{Handler, LooperThread};
+use frameloop::looper::{Handler, Local, LooperThread, Repeat};
 
-type Job = Box<dyn FnOnce() + Send>;
+pub type Job = Box<dyn FnOnce() + Send>;
 
 pub trait Poster: Clone + Send + Sync + 'static {
     /// The loop's thread, which ends when every poster and then this has been dropped.
     type Thread;
 
-    /// Starts a loop, perhaps with a timer pending.
+    /// Starts a loop, perhaps with a timer that repeats.
     fn start(timer: Option<Duration>) -> (Self::Thread, Self);
 
     fn run(&self, f: impl FnOnce() + Send + 'static);
@@ -46,11 +46,14 @@ impl Poster for Frameloop {
     type Thread = LooperThread;
 
     fn start(timer: Option<Duration>) -> (LooperThread, Self) {
-        let thread = LooperThread::spawn("looper", |_| Ok(())).unwrap();
+        let start = move |local: &Local| {
+            if let Some(period) = timer {
+                local.every(period, || Repeat::Again).detach();
+            }
+            Ok(())
+        };
+        let thread = LooperThread::spawn("looper", start).unwrap();
         let handler = thread.handler().clone();
-        if let Some(delay) = timer {
-            handler.post_delayed(delay, || ()).unwrap();
-        }
         (thread, handler)
     }
 
@@ -77,7 +80,9 @@ impl Poster for Calloop {
             handle.insert_source(channel, on_event).unwrap();
             if let Some(delay) = timer {
                 handle
-                    .insert_source(Timer::from_duration(delay), |_, _, _| TimeoutAction::Drop)
+                    .insert_source(Timer::from_duration(delay), move |_, _, _| {
+                        TimeoutAction::ToDuration(delay)
+                    })
                     .unwrap();
             }
             event_loop.run(None, &mut (), |_| ()).unwrap();
@@ -106,33 +111,19 @@ impl Poster for Tokio {
     fn start(timer: Option<Duration>) -> (Joined, Self) {
         let (sender, mut receiver) = tokio::sync::mpsc::unbounded_channel::<Job>();
         let serve = async move {
-            let _timer = timer.map(|delay| tokio::spawn(tokio::time::sleep(delay)));
+            let tick = |period| async move {
+                let mut interval = tokio::time::interval(period);
+                loop {
+                    interval.tick().await;
+                }
+            };
+            let _timer = timer.map(|period| tokio::spawn(tick(period)));
             let mut jobs = Vec::new();
             while receiver.recv_many(&mut jobs, 1024).await > 0 {
                 jobs.drain(..).for_each(|job| job());
             }
         };
         (Joined::spawn(|| tokio_runtime().block_on(serve)), sender)
-    }
-
-    #[inline]
-    fn run(&self, f: impl FnOnce() + Send + 'static) {
-        self.send(Box::new(f)).unwrap();
-    }
-}
-
-/// A bare channel, which has no timers.
-pub type Crossbeam = crossbeam_channel::Sender<Job>;
-
-impl Poster for Crossbeam {
-    type Thread = Joined;
-
-    fn start(_: Option<Duration>) -> (Joined, Self) {
-        let (sender, receiver) = crossbeam_channel::unbounded::<Job>();
-        (
-            Joined::spawn(|| receiver.into_iter().for_each(|job| job())),
-            sender,
-        )
     }
 
     #[inline]

@@ -3,11 +3,15 @@
 //! Each row is `NAME RATIO` and then the raw figures. Above 1, frameloop is better. The
 //! contestants take turns, and RATIO is the median over the rounds.
 
+mod channels;
 mod compositing;
+mod echo;
 mod loops;
+mod mailbox;
 mod memory_limit;
 mod pixman;
 mod posting;
+mod preempted;
 mod race;
 #[path = "../stacks/mod.rs"]
 mod stacks;
@@ -17,10 +21,14 @@ mod watches;
 /// A name, and the function that prints its row.
 type Row = (&'static str, fn(&str));
 
-const LOOPER_ROWS: [Row; 14] = [
+const LOOPER_ROWS: [Row; 18] = [
     ("post-1", posting::one_producer),
     ("post-4", posting::four_producers),
-    ("post-timed", posting::with_a_timer),
+    ("post-frame", posting::with_a_frame_timer),
+    ("post-large", posting::large_closures),
+    ("post-preempted", preempted::against_another_looper),
+    ("mailbox", mailbox::against_channels),
+    ("echo", echo::against_tokio),
     ("ping-pong", posting::ping_pong),
     ("wake", posting::wake),
     ("timers", timers::add_and_cancel),

@@ -5,6 +5,7 @@
 use std::ffi::{c_int, c_void};
 use std::ptr;
 
+use frameloop::geometry::Region;
 use libloading::Library;
 
 use crate::stacks::{Layer, SCREEN};
@@ -25,6 +26,7 @@ pub struct Pixman<'a> {
     layers: &'a [Layer],
     /// One for each layer, and then the picture.
     images: Vec<(Image, Vec<u32>)>,
+    visible: Vec<Region>,
     composite: Composite,
     unref: Unref,
     _library: Library,
@@ -61,7 +63,14 @@ impl<'a> Pixman<'a> {
                 (image, bits)
             })
             .collect();
+        let visible = |(index, layer): (usize, &Layer)| {
+            let above = layers[index + 1..].iter().filter(|it| it.opaque);
+            let mut region = Region::from(layer.rect);
+            above.for_each(|it| region.subtract_rect(it.rect));
+            region
+        };
         Ok(Self {
+            visible: layers.iter().enumerate().map(visible).collect(),
             layers,
             images,
             composite,
@@ -70,15 +79,24 @@ impl<'a> Pixman<'a> {
         })
     }
 
-    /// Composes layer by layer, copying the opaque ones.
+    /// Composes layer by layer, copying the opaque ones. As in Weston, each is clipped to what no
+    /// opaque layer above it hides. Those regions are worked out beforehand, and not timed.
     pub fn redraw(&mut self) {
         let (picture, no_mask) = (self.images[self.layers.len()].0, ptr::null_mut());
-        for (layer, &(image, _)) in self.layers.iter().zip(&self.images) {
+        for ((layer, &(image, _)), visible) in
+            self.layers.iter().zip(&self.images).zip(&self.visible)
+        {
             let op = if layer.opaque { OP_SRC } else { OP_OVER };
-            let (x, y) = (layer.rect.left(), layer.rect.top());
-            let (w, h) = (layer.rect.width() as i32, layer.rect.height() as i32);
-            // SAFETY: both images are alive, and pixman clips to their bounds.
-            unsafe { (self.composite)(op, image, no_mask, picture, 0, 0, 0, 0, x, y, w, h) };
+            for rect in visible.rects() {
+                let (x, y, source) = (rect.left(), rect.top(), rect.origin() - layer.rect.origin());
+                let (w, h) = (rect.width() as i32, rect.height() as i32);
+                // SAFETY: both images are alive, and pixman clips to their bounds.
+                unsafe {
+                    (self.composite)(
+                        op, image, no_mask, picture, source.x, source.y, 0, 0, x, y, w, h,
+                    )
+                };
+            }
         }
     }
 

@@ -6,70 +6,75 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use frameloop::watchdog::Watchdog;
-use rustix::thread::{CpuSet, sched_getaffinity, sched_getcpu, sched_setaffinity};
-use rustix::time::{ClockId, clock_gettime};
+use rustix::time::ClockId;
 
-use crate::loops::{Calloop, Crossbeam, Frameloop, Joined, Poster, Tokio};
-use crate::race::{Race, median, nanos_each, time};
+use crate::channels::{Crossbeam, Flume, Jobs, Kanal, Std};
+use crate::loops::{Calloop, Frameloop, Joined, Poster, Tokio};
+use crate::race::{Race, cpu_time, median, nanos_each, on_one_core, time};
 
-const MESSAGES: usize = 1_000_000;
+const MESSAGES: usize = 500_000;
 
 thread_local! {
     static SUM: Cell<usize> = const { Cell::new(0) };
     static DELAYS: RefCell<Vec<f64>> = const { RefCell::new(Vec::new()) };
 }
 
-/// Nanoseconds a message, from the first post until the last has run.
-fn flood_on<P: Poster>(poster: &P, producers: usize) -> f64 {
+/// Nanoseconds a message, from the first post until the last has run. Each closure is `WORDS` long.
+fn flood_on<P: Poster, const WORDS: usize>(poster: &P, producers: usize) -> f64 {
     let each = MESSAGES / producers;
+    let post = |poster: &P, n: usize| {
+        let words = [n; WORDS];
+        poster.run(move || SUM.set(SUM.get() + words.iter().sum::<usize>()));
+    };
     let elapsed = time(|| {
         thread::scope(|scope| {
             for _ in 0..producers {
                 let poster = poster.clone();
-                scope.spawn(move || {
-                    (1..=each).for_each(|n| poster.run(move || SUM.set(SUM.get() + n)))
-                });
+                scope.spawn(move || (1..=each).for_each(|n| post(&poster, n)));
             }
         });
-        assert_eq!(poster.ask(|| SUM.take()), producers * each * (each + 1) / 2);
+        let sum = poster.ask(|| SUM.take());
+        assert_eq!(sum, WORDS * producers * each * (each + 1) / 2);
     });
     nanos_each(elapsed, MESSAGES)
 }
 
-fn flood<P: Poster>(producers: usize, timer: Option<Duration>) -> f64 {
+fn flood<P: Poster, const WORDS: usize>(producers: usize, timer: Option<Duration>) -> f64 {
     let (_thread, poster) = P::start(timer);
-    flood_on(&poster, producers)
+    flood_on::<P, WORDS>(&poster, producers)
 }
 
-fn against_calloop_and_tokio(row: &str, timer: Option<Duration>) {
-    let race = Race::run([
-        &mut || flood::<Frameloop>(1, timer),
-        &mut || flood::<Calloop>(1, timer),
-        &mut || flood::<Tokio>(1, timer),
-    ]);
-    race.print(row, ["frameloop", "calloop", "tokio"], "ns a message");
+fn against_all<const WORDS: usize>(row: &str, producers: usize, timer: Option<Duration>) {
+    let contestants: [(_, fn(_, _) -> f64); _] = [
+        ("frameloop", flood::<Frameloop, WORDS>),
+        ("kanal", flood::<Jobs<Kanal, false>, WORDS>),
+        ("tuned kanal", flood::<Jobs<Kanal, true>, WORDS>),
+        ("crossbeam", flood::<Jobs<Crossbeam, false>, WORDS>),
+        ("tuned crossbeam", flood::<Jobs<Crossbeam, true>, WORDS>),
+        ("flume", flood::<Jobs<Flume, false>, WORDS>),
+        ("tuned flume", flood::<Jobs<Flume, true>, WORDS>),
+        ("std", flood::<Jobs<Std, false>, WORDS>),
+        ("tuned std", flood::<Jobs<Std, true>, WORDS>),
+        ("tokio", flood::<Tokio, WORDS>),
+        ("calloop", flood::<Calloop, WORDS>),
+    ];
+    Race::print_named(row, contestants, |it| it(producers, timer), "ns a message");
 }
 
 pub fn one_producer(row: &str) {
-    against_calloop_and_tokio(row, None);
-}
-
-pub fn with_a_timer(row: &str) {
-    against_calloop_and_tokio(row, Some(Duration::from_secs(60)));
+    against_all::<1>(row, 1, None);
 }
 
 pub fn four_producers(row: &str) {
-    let race = Race::run([
-        &mut || flood::<Frameloop>(4, None),
-        &mut || flood::<Calloop>(4, None),
-        &mut || flood::<Tokio>(4, None),
-        &mut || flood::<Crossbeam>(4, None),
-    ]);
-    race.print(
-        row,
-        ["frameloop", "calloop", "tokio", "crossbeam"],
-        "ns a message",
-    );
+    against_all::<1>(row, 4, None);
+}
+
+pub fn with_a_frame_timer(row: &str) {
+    against_all::<1>(row, 1, Some(Duration::from_millis(16)));
+}
+
+pub fn large_closures(row: &str) {
+    against_all::<8>(row, 1, None);
 }
 
 pub fn watchdog(row: &str) {
@@ -77,9 +82,9 @@ pub fn watchdog(row: &str) {
         let (_thread, handler) = Frameloop::start(None);
         let watchdog = Watchdog::spawn(|_| ()).unwrap();
         let _watched = watchdog.watch(&handler, Duration::from_millis(100));
-        flood_on(&handler, 1)
+        flood_on::<_, 1>(&handler, 1)
     };
-    let race = Race::run([&mut || watched(), &mut || flood::<Frameloop>(1, None)]);
+    let race = Race::run([&mut || watched(), &mut || flood::<Frameloop, 1>(1, None)]);
     race.print(row, ["watched", "unwatched"], "ns a message");
 }
 
@@ -119,26 +124,25 @@ fn rally<P: Poster>() -> (f64, f64) {
     (nanos_each(elapsed, TRIPS), nanos_each(cpu, TRIPS))
 }
 
+/// The tuned channels spin, as the looper does. tokio and calloop sleep.
 pub fn ping_pong(row: &str) {
-    let race = Race::run([
-        &mut || rally::<Frameloop>().0,
-        &mut || rally::<Calloop>().0,
-        &mut || rally::<Tokio>().0,
-    ]);
-    race.print(row, ["frameloop", "calloop", "tokio"], "ns a round trip");
+    let contestants: [(_, fn() -> _); _] = [
+        ("frameloop", rally::<Frameloop>),
+        ("kanal", rally::<Jobs<Kanal, false>>),
+        ("tuned kanal", rally::<Jobs<Kanal, true>>),
+        ("tuned crossbeam", rally::<Jobs<Crossbeam, true>>),
+        ("tuned flume", rally::<Jobs<Flume, true>>),
+        ("tuned std", rally::<Jobs<Std, true>>),
+        ("tokio", rally::<Tokio>),
+        ("calloop", rally::<Calloop>),
+    ];
+    Race::print_named(row, contestants, |it| it().0, "ns a round trip");
 }
 
 pub fn one_core_cpu(row: &str) {
-    let (all, mut one) = (sched_getaffinity(None).unwrap(), CpuSet::new());
-    one.set(sched_getcpu());
-    sched_setaffinity(None, &one).unwrap();
-    let race = Race::run([&mut || rally::<Frameloop>().1, &mut || rally::<Calloop>().1]);
-    sched_setaffinity(None, &all).unwrap();
+    let race =
+        on_one_core(|| Race::run([&mut || rally::<Frameloop>().1, &mut || rally::<Calloop>().1]));
     race.print(row, ["frameloop", "calloop"], "ns of CPU a round trip");
-}
-
-fn cpu_time(clock: ClockId) -> Duration {
-    clock_gettime(clock).try_into().unwrap()
 }
 
 const SAMPLES: usize = 300;

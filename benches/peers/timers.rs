@@ -78,6 +78,8 @@ pub fn by_load(row: &str) {
 }
 
 const DELAY: Duration = Duration::from_micros(2500);
+/// Both sides aim this late, since converting an `Instant` may be tens of nanoseconds out.
+const MARGIN: Duration = Duration::from_nanos(100);
 
 /// The median lateness of `sleep`, which returns when the timer's callback ran.
 fn median_lateness(mut sleep: impl FnMut(Instant) -> Instant) -> f64 {
@@ -100,25 +102,21 @@ fn race_calloop(row: &str, spin: Duration) {
                 slot.set(Some(Instant::now()));
                 handler.quit();
             };
-            // The conversion may be tens of nanoseconds out, which must not make it early.
-            looper
-                .local()
-                .post_at(due + Duration::from_nanos(100), fire)
-                .unwrap();
+            looper.local().post_at(due + MARGIN, fire).unwrap();
             looper.run().unwrap();
             ran.get().unwrap()
         })
     };
-    let mut calloop = || {
+    let calloop = |spin: Duration| {
         median_lateness(|due| {
             let (mut event_loop, mut ran) = (calloop::EventLoop::try_new().unwrap(), None);
-            let fire = |_, _: &mut (), ran: &mut Option<Instant>| {
-                *ran = Some(Instant::now());
+            let fire = move |_, _: &mut (), ran: &mut Option<Instant>| {
+                *ran = std::iter::repeat_with(Instant::now).find(|now| *now >= due + MARGIN);
                 TimeoutAction::Drop
             };
             event_loop
                 .handle()
-                .insert_source(Timer::from_deadline(due), fire)
+                .insert_source(Timer::from_deadline(due + MARGIN - spin), fire)
                 .unwrap();
             while ran.is_none() {
                 event_loop.dispatch(None, &mut ran).unwrap();
@@ -126,7 +124,15 @@ fn race_calloop(row: &str, spin: Duration) {
             ran.unwrap()
         })
     };
-    Race::run([&mut ours, &mut calloop]).print(row, ["frameloop", "calloop"], "ns late");
+    if spin.is_zero() {
+        let race = Race::run([&mut ours, &mut || calloop(spin)]);
+        race.print(row, ["frameloop", "calloop"], "ns late");
+    } else {
+        let race = Race::run([&mut ours, &mut || calloop(spin), &mut || {
+            calloop(Duration::ZERO)
+        }]);
+        race.print(row, ["frameloop", "calloop, spinning", "asleep"], "ns late");
+    }
 }
 
 pub fn lateness(row: &str) {

@@ -16,7 +16,7 @@ const ACTIVE: usize = 100;
 const WAVES: usize = 200;
 
 /// Whether the process may open this many pairs of sockets.
-fn make_room(row: &str, pairs: usize) -> bool {
+pub fn make_room(row: &str, pairs: usize) -> bool {
     let maximum = getrlimit(Resource::Nofile).maximum;
     let needed = pairs as u64 * 2 + 100;
     let limit = Rlimit {

@@ -10,7 +10,6 @@ use frameloop::surface::Surface;
 
 pub const SCREEN: Size = Size::new(1920, 1080);
 
-/// A layer of random pixels, so that no blender can skip clear or solid runs.
 pub struct Layer {
     pub rect: Rect,
     pub opaque: bool,
@@ -18,6 +17,7 @@ pub struct Layer {
     pub pixels: Vec<[u8; 4]>,
 }
 
+/// Layers of random pixels, so that no blender can skip clear or solid runs.
 fn layers(shapes: impl IntoIterator<Item = (Rect, bool)>) -> Vec<Layer> {
     let mut rng = Rng::with_seed(1);
     let layer = |(rect, opaque): (Rect, bool)| {
@@ -44,6 +44,33 @@ pub fn blend() -> Vec<Layer> {
 pub fn windows() -> Vec<Layer> {
     let cascade = (0..8).map(|i| (Rect::new(i * 160, i * 68, 800, 600), i % 2 == 0));
     layers([(SCREEN.into(), true)].into_iter().chain(cascade))
+}
+
+/// A background, and four layers like real ones, none marked opaque: three solid windows with round
+/// corners and soft shadows, and a clear overlay with lines of text.
+pub fn ui() -> Vec<Layer> {
+    let windows = (0..3).map(|i| Rect::new(60 + i * 280, 40 + i * 90, 1200, 800));
+    let shapes = windows.chain([SCREEN.into()]).map(|rect| (rect, false));
+    let mut all = layers([(SCREEN.into(), true)].into_iter().chain(shapes));
+    let mut rng = Rng::with_seed(3);
+    for layer in &mut all[1..] {
+        let (width, height) = (layer.rect.width() as usize, layer.rect.height() as usize);
+        for (index, pixel) in layer.pixels.iter_mut().enumerate() {
+            let (x, y) = (index % width, index / width);
+            let inset =
+                |at: usize, size: usize| 36usize.saturating_sub(at.min(size - 1 - at)) as f32;
+            let alpha = match inset(x, width).hypot(inset(y, height)) {
+                _ if width == SCREEN.width as usize => {
+                    let is_text = y % 120 < 16 && x % 640 < 400 && rng.bool();
+                    if is_text { rng.u8(..) } else { 0 }
+                }
+                ..12.0 => 255,
+                outside => (4.0 * (36.0 - outside)) as u8,
+            };
+            *pixel = Color::hex(rng.u32(..)).with_alpha(alpha).premultiplied();
+        }
+    }
+    all
 }
 
 /// A background, and `count` scattered layers of 32x32. Every other one is opaque.

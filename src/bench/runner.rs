@@ -132,7 +132,7 @@ pub(super) fn run<R: Setup>(
         Arc::clone(&shared),
         compositor.handle(),
     );
-    let player = clock.spawn("bench input", move || play(&script, &theirs, &handle));
+    let player = clock.spawn_own("bench input", move || play(&script, &theirs, &handle));
     let player = player.map_err(CompositorError::System)?;
 
     let report = collect(bench, &shared, &app, listener);

@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 
 use super::packet::{Incoming, Unpacker};
 use super::{Death, Fault, Parcel, Peer, Reader};
-use crate::looper::{Interest, Local, Mailbox, Ready, Repeat, Watch};
+use crate::looper::{Interest, Local, Mailbox, Ready, Repeat, Trigger, Watch};
 use crate::sys::ipc::{self, Received};
 use crate::time::Timestamp;
 
@@ -117,7 +117,11 @@ impl Endpoint {
         }));
         let driver = Rc::downgrade(&endpoint.0);
         let weak = driver.clone();
-        let watch = local.add_watch(peer, Interest::Read, is_shared, move |_, ready| {
+        let trigger = match is_shared {
+            true => Trigger::Exclusive,
+            false => Trigger::Level,
+        };
+        let watch = local.add_watch(peer, Interest::Read, trigger, move |_, ready| {
             Driver::run(&weak, |driver| driver.on_ready(ready));
             Repeat::Again
         })?;

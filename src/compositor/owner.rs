@@ -59,7 +59,7 @@ impl Compositor {
         let shared = Arc::new(Shared::new(options, mode));
 
         let theirs = Arc::clone(&shared);
-        let events = LooperThread::spawn("frameloop-event", move |local: &Local| {
+        let events = LooperThread::spawn_own("frameloop-event", move |local: &Local| {
             let mut thread = EventThread::new(local, Arc::clone(&theirs), mode, control);
             let mailbox = local.mailbox(move |message, _| thread.handle(message));
             theirs.events.get_or_init(|| mailbox);
@@ -68,7 +68,7 @@ impl Compositor {
         let events = events.map_err(CompositorError::system)?;
 
         let theirs = Arc::clone(&shared);
-        let compositor = LooperThread::spawn("frameloop-comp", move |local: &Local| {
+        let compositor = LooperThread::spawn_own("frameloop-comp", move |local: &Local| {
             let thread = CompositorThread::new(local, Arc::clone(&theirs), display);
             let thread = Rc::new(RefCell::new(thread));
             let own = Rc::clone(&thread);

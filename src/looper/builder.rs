@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::core::Core;
+use super::driver::Driver;
 use super::observer::SlowLog;
 use super::shared::Shared;
 use super::{Handler, Local, Looper, LooperError, LooperThread, SpawnError};
@@ -56,9 +57,9 @@ impl LooperBuilder {
         if Core::current().is_some() {
             return Err(LooperError::AlreadyExists);
         }
-        let shared = Shared::new(Clock::current(), self.timer_spin)?;
+        let (shared, reader) = Shared::new(Clock::current(), self.bound, self.timer_spin)?;
         let thread = shared.thread_name.clone();
-        let looper = Looper::install(Handler::new(Arc::new(shared), self.bound));
+        let looper = Looper::install(Driver::new(Handler::new(Arc::new(shared)), reader));
         if self.slow_dispatch.or(self.slow_delivery).is_some() {
             let mut log = SlowLog::new(thread, self.slow_dispatch, self.slow_delivery);
             looper

@@ -2,35 +2,39 @@
 
 use std::any::Any;
 use std::cell::{Cell, RefCell};
-use std::mem;
+use std::mem::ManuallyDrop;
+use std::panic::Location;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::rc::{Rc, Weak};
 use std::sync::Arc;
+use std::{hint, io};
 
 use slab::Slab;
 
 use super::Handler;
-use super::idle::IdleHandlers;
-use super::mailbox::Mailboxes;
 use super::observer::Observers;
-use super::running::Activity;
+use super::running::{Activity, Running};
 use super::shared::Shared;
-use super::task::Tasks;
-use super::timer::Timers;
-use super::watch::Watches;
-use crate::message_queue::{LocalCell, Message, SendCell, is_oversized};
-use crate::record::{CallbackKind, CallbackRecord, Origin};
+use super::sources::idle::IdleHandlers;
+use super::sources::mailbox::Mailboxes;
+use super::sources::task::Tasks;
+use super::sources::timer::Timers;
+use super::sources::watch::Watches;
+use crate::message_queue::{Callback, LocalCallback, Message, Owner, is_oversized};
+use crate::record::{CallbackKind, CallbackRecord, Label, Origin};
 use crate::time::Timestamp;
 
 thread_local! {
-    static CURRENT: RefCell<Weak<Core>> = const { RefCell::new(Weak::new()) };
+    /// It has no destructor, so a looper works in those of other thread-locals.
+    static CURRENT: ManuallyDrop<RefCell<Weak<Core>>> =
+        const { ManuallyDrop::new(RefCell::new(Weak::new())) };
 }
 
 pub(super) struct Core {
     pub(super) shared: Arc<Shared>,
     /// The one that [`Looper::handler`](super::Looper::handler) gives.
     pub(super) handler: Handler,
-    pub(super) closures: RefCell<Slab<LocalCell>>,
+    pub(super) closures: RefCell<Slab<LocalCallback>>,
     pub(super) idle: IdleHandlers,
     pub(super) watches: Watches,
     pub(super) timers: Timers,
@@ -38,6 +42,7 @@ pub(super) struct Core {
     pub(super) mailboxes: Mailboxes,
     pub(super) observers: Observers,
     pub(super) extensions: RefCell<Vec<Rc<dyn Any>>>,
+    pub(super) is_simulated: bool,
     /// How many outermost callbacks have begun.
     serial: Cell<u64>,
     depth: Cell<u32>,
@@ -47,6 +52,7 @@ impl Core {
     pub(super) fn install(handler: Handler) -> Rc<Self> {
         let core = Rc::new(Self {
             shared: Arc::clone(&handler.shared),
+            is_simulated: handler.clock().is_simulated(),
             handler,
             closures: RefCell::default(),
             idle: IdleHandlers::default(),
@@ -59,12 +65,13 @@ impl Core {
             serial: Cell::new(0),
             depth: Cell::new(0),
         });
-        CURRENT.set(Rc::downgrade(&core));
+        CURRENT.with(|current| current.replace(Rc::downgrade(&core)));
         core
     }
 
+    #[inline]
     pub(super) fn current() -> Option<Rc<Self>> {
-        CURRENT.try_with(|core| core.borrow().upgrade()).ok()?
+        CURRENT.with(|core| core.borrow().upgrade())
     }
 
     /// This thread's looper, if it is the one that `shared` belongs to.
@@ -72,15 +79,29 @@ impl Core {
         Self::current().filter(|core| core.shared.id == shared.id)
     }
 
+    /// Only what every message needs is inlined, so that the message stays in registers.
     #[inline(always)]
-    pub(super) fn run_message(&self, message: Message<SendCell>) {
+    pub(super) fn run_message(&self, message: Message<Callback>) {
         let Message {
-            key,
+            due,
             origin,
+            owner,
             payload,
         } = message;
-        self.idle.owe_pass(self.shared.clock());
-        self.dispatch(CallbackKind::Message, origin, key.due(), || payload.call());
+        if !self.mailboxes.is_prepared_for(owner) || !self.idle.is_pass_owed() {
+            self.prepare_for_message(owner);
+        }
+        self.dispatch(CallbackKind::Message, origin, due, move || payload.run());
+    }
+
+    #[cold]
+    fn prepare_for_message(&self, owner: Owner) {
+        self.mailboxes.prepare_for(owner);
+        self.idle.owe_pass(&self.shared);
+    }
+
+    pub(super) fn callbacks_begun(&self) -> u64 {
+        self.serial.get()
     }
 
     /// Runs an outermost callback.
@@ -94,19 +115,12 @@ impl Core {
     ) -> R {
         let serial = self.serial.get() + 1;
         self.serial.set(serial);
-        if self.shared.clock().is_simulated() {
-            self.shared.clock().step(origin.location);
-        }
-        self.enter(
-            Activity {
-                serial,
-                kind,
-                origin,
-            },
-            None,
-            due,
-            f,
-        )
+        let activity = Activity {
+            serial,
+            kind,
+            origin,
+        };
+        self.enter(activity, None, due, f)
     }
 
     /// Runs a callback inside whichever is running.
@@ -134,27 +148,40 @@ impl Core {
         due: Option<Timestamp>,
         f: impl FnOnce() -> R,
     ) -> R {
-        struct Leave<'a>(&'a Core, Option<Activity>);
+        struct Leave<'a>(&'a Cell<u32>, &'a Running, Option<Activity>);
         impl Drop for Leave<'_> {
-            #[inline]
+            #[inline(always)]
             fn drop(&mut self) {
-                self.0.depth.update(|depth| depth - 1);
-                self.0.shared.running.set(self.1);
+                self.0.update(|depth| depth - 1);
+                self.1.set(self.2);
             }
         }
-        self.shared.running.set(Some(activity));
-        self.depth.update(|depth| depth + 1);
-        let _leave = Leave(self, outer);
-        if self.observers.is_empty() {
-            f()
-        } else {
-            self.observed(activity, due, f)
+        let Activity { kind, origin, .. } = activity;
+        if self.is_simulated && outer.is_none() {
+            hint::cold_path();
+            self.shared.clock().step(origin.location);
         }
+        let running = &self.shared.running;
+        running.set(Some(activity));
+        self.depth.update(|depth| depth + 1);
+        let _leave = Leave(&self.depth, running, outer);
+        if self.observers.is_empty() {
+            return f();
+        }
+        hint::cold_path();
+        // Copies that are made here keep the originals out of memory above.
+        self.observed(kind, (origin.location, origin.label), due, move || f())
     }
 
     /// Sampled stacks are cut off at this function, which the symbolizer knows by its name.
     #[inline(never)]
-    fn observed<R>(&self, activity: Activity, due: Option<Timestamp>, f: impl FnOnce() -> R) -> R {
+    fn observed<R>(
+        &self,
+        kind: CallbackKind,
+        (location, label): (&'static Location<'static>, Option<Label>),
+        due: Option<Timestamp>,
+        f: impl FnOnce() -> R,
+    ) -> R {
         let start = self.shared.clock().now();
         #[cfg(feature = "stacks")]
         if let Some(hook) = &*self.observers.on_begin.borrow() {
@@ -163,8 +190,8 @@ impl Core {
         // The panic is only shown to the observers, and then goes on.
         let result = catch_unwind(AssertUnwindSafe(f));
         self.observers.report(&CallbackRecord {
-            kind: activity.kind,
-            site: activity.origin.into(),
+            kind,
+            site: Origin { location, label }.into(),
             due,
             start,
             end: self.shared.clock().now(),
@@ -181,19 +208,33 @@ impl Core {
         }
     }
 
+    /// In a forked child, gives the looper fds of its own, and returns whether it did. Until then it
+    /// shares them with its parent's, and must not change or wait on them.
+    pub(super) fn renew_after_fork(&self) -> io::Result<bool> {
+        let poller = self.shared.poller();
+        if poller.is_own() {
+            return Ok(false);
+        }
+        poller.renew()?;
+        self.watches.add_all(poller);
+        self.shared.inbox.forget_alarm();
+        poller.wake();
+        Ok(true)
+    }
+
     /// Drops every callback. Their drops may register more, so it goes round until none is left.
-    pub(super) fn clear(&self) {
+    pub(super) fn uninstall(&self) {
+        let shared = &*self.shared;
         loop {
-            let closures = mem::take(&mut *self.closures.borrow_mut());
-            let mut any = !closures.is_empty();
-            drop(closures);
-            any |= self.tasks.clear() | self.timers.clear() | self.mailboxes.clear();
-            any |= self.watches.clear(self.shared.poller()) | self.idle.clear();
-            any |= self.observers.clear();
+            let mut any = shared.drop_all(self.closures.take());
+            any |= self.tasks.clear(shared) | self.timers.clear(shared);
+            any |= self.mailboxes.clear(shared) | self.watches.clear(shared);
+            any |= self.idle.clear(shared) | self.observers.clear(shared);
             let extension = self.extensions.borrow_mut().pop();
-            if !any && extension.is_none() {
-                return;
+            if !(shared.drop_all(extension) | any) {
+                break;
             }
         }
+        CURRENT.with(|current| current.take());
     }
 }

@@ -1,310 +1,266 @@
 //! The loop itself.
 
-use std::cell::{RefCell, RefMut};
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd, RawFd};
-use std::rc::{Rc, Weak};
+use std::cell::{Cell, RefCell};
+use std::os::fd::{AsFd, AsRawFd, RawFd};
+use std::rc::Rc;
 use std::time::Duration;
-use std::{fmt, hint, thread};
+use std::{hint, thread};
 
 use super::core::Core;
-use super::shared::Shared;
+use super::running::Activity;
+use super::shared::System;
 use super::spin::{SPIN, SpinPolicy};
-use super::{Handler, Local, LooperBuilder, LooperError};
-use crate::message_queue::{GATHER, Next, Reader, Rest, SendCell};
+use super::{Handler, LooperError, Turn};
+use crate::message_queue::{Callback, GATHER, Gathering, Next, Reader};
 use crate::sys::poll::{self, Events};
-use crate::time::{self, Driven, Timestamp, Wait};
+use crate::time::{Driven, Timestamp, Wait};
 
 /// Watched fds are polled after this many callbacks or this much time, whichever comes first.
 const POLL_EVERY: (u32, Duration) = (64, Duration::from_micros(100));
 /// A turn ends after this many steps, in case they take no time, as on a simulation's clock.
 const MAX_TURN_STEPS: u32 = 1024;
 
-/// An event loop. A thread has one at most, and it stays on that thread.
-///
-/// Either [`run`](Self::run) it, or let another event loop host it: wait until its
-/// [fd](AsFd) is readable, then call [`turn`](Self::turn).
-///
-/// Dropping it drops every callback, refuses later posts and wakes whoever waits for it.
-pub struct Looper(Rc<Driver>);
-
-/// How a [`Looper::turn`] ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Turn {
-    /// Nothing more is due. The fd turns readable when something is.
-    Idle,
-    /// More may be due, and the fd is readable.
-    Busy,
-    /// The looper has quit, and needs no more turns.
-    Quit,
-}
-
-struct Driver {
-    core: Rc<Core>,
-    /// Borrowed for as long as the loop runs. Callbacks can reach it only to be refused.
-    state: RefCell<LoopState>,
-}
-
-struct LoopState {
-    reader: Reader<SendCell>,
-    events: Events,
-    spin: SpinPolicy,
+/// Nothing here is borrowed while a callback runs, so a callback can take a turn of its own.
+pub(super) struct Driver {
+    pub(super) core: Rc<Core>,
+    reader: RefCell<Reader<Callback, System>>,
+    events: Cell<Events>,
+    spin: RefCell<SpinPolicy>,
+    gathering: RefCell<Gathering>,
     /// The time of the last poll of the fds, and the steps since.
-    polled: (Timestamp, u32),
+    polled: Cell<(Timestamp, u32)>,
+    pub(super) is_running: Cell<bool>,
 }
 
 enum Step {
-    Worked,
-    /// Nothing is due before this time.
+    Message,
+    IdlePass,
+    /// No callback ran, and one may be due.
+    Again,
+    /// Nothing is due. Idle handlers need no call before this time.
     Wait(Timestamp),
     Quit,
 }
 
-impl Looper {
-    /// Makes this thread's looper, on [`Clock::current`](crate::time::Clock::current).
-    ///
-    /// # Errors
-    /// If the thread has one already, or the process is out of fds.
-    pub fn new() -> Result<Self, LooperError> {
-        Self::builder().build()
-    }
-
-    /// The options, at their defaults.
-    pub fn builder() -> LooperBuilder {
-        LooperBuilder::default()
-    }
-
-    pub(super) fn install(handler: Handler) -> Self {
-        let simulated = handler.clock().is_simulated();
-        let may_spin = !simulated && poll::has_several_cpus();
-        let driver = Rc::new(Driver {
-            core: Core::install(handler),
-            state: RefCell::new(LoopState {
-                reader: Reader::new(may_spin),
-                events: Events::default(),
-                spin: SpinPolicy::new(may_spin),
-                polled: (Timestamp::ZERO, 0),
-            }),
-        });
-        if simulated {
-            time::drive_on_this_thread(Rc::downgrade(&driver) as Weak<Driver>);
-        }
-        Self(driver)
-    }
-
-    /// A way to post to it from any thread.
-    pub fn handler(&self) -> Handler {
-        self.0.core.handler.clone()
-    }
-
-    /// A way to register callbacks from this thread.
-    pub fn local(&self) -> Local {
-        Local::new(&self.0.core)
-    }
-
-    /// Runs callbacks until the looper [quits](Handler::quit).
-    ///
-    /// # Errors
-    /// If called from one of the looper's callbacks, or if its simulation fails.
-    ///
-    /// # Panics
-    /// A callback's panic unwinds out of here. The queue is intact, and the looper can run again.
-    pub fn run(&self) -> Result<(), LooperError> {
-        let driver = &*self.0;
-        let state = &mut *driver.enter()?;
-        let _unwind = WakeOnPanic(&driver.core.shared);
-        loop {
-            match driver.step(state)? {
-                Step::Worked => {}
-                Step::Wait(limit) => driver.wait(state, limit)?,
-                Step::Quit => return Ok(()),
-            }
-        }
-    }
-
-    /// Runs the callbacks that are due, without blocking, until `budget` has passed. So that
-    /// nothing starves, it serves the ready fds once and runs one message even with no budget.
-    ///
-    /// A host that is told only of edges, like mio or tokio, may wait for the next one after any
-    /// turn: each piece of work that is left makes a new edge.
-    ///
-    /// # Errors
-    /// If called from one of the looper's callbacks, or if its simulation fails.
-    ///
-    /// # Panics
-    /// A callback's panic unwinds out of here. The queue is intact, and the fd is left readable.
-    pub fn turn(&self, budget: Duration) -> Result<Turn, LooperError> {
-        let driver = &*self.0;
-        Ok(driver.turn(&mut *driver.enter()?, budget)?.0)
-    }
+/// One `run` or turn, which may be inside a callback of another.
+struct Entered<'a> {
+    driver: &'a Driver,
+    was_running: bool,
+    outer: Option<Activity>,
 }
 
-/// What was due when a callback panicked must not wait for the next post.
-struct WakeOnPanic<'a>(&'a Shared);
-
-impl Drop for WakeOnPanic<'_> {
+impl Drop for Entered<'_> {
     fn drop(&mut self) {
+        let core = &self.driver.core;
+        self.driver.is_running.set(self.was_running);
+        core.shared.running.set(self.outer);
+        // What was due when a callback panicked must not wait for the next post.
         if thread::panicking() {
-            self.0.poller().wake();
+            core.shared.poller().wake();
+        } else {
+            core.mailboxes.release_delivered();
         }
     }
 }
 
 impl Driver {
-    fn enter(&self) -> Result<RefMut<'_, LoopState>, LooperError> {
-        self.state
-            .try_borrow_mut()
-            .map_err(|_| LooperError::AlreadyRunning)
+    pub(super) fn new(handler: Handler, reader: Reader<Callback, System>) -> Self {
+        let may_spin = !handler.clock().is_simulated() && poll::has_several_cpus();
+        Self {
+            core: Core::install(handler),
+            reader: RefCell::new(reader),
+            events: Cell::default(),
+            spin: RefCell::new(SpinPolicy::new(may_spin)),
+            gathering: RefCell::new(Gathering::new(may_spin)),
+            polled: Cell::new((Timestamp::ZERO, 0)),
+            is_running: Cell::new(false),
+        }
+    }
+
+    fn enter(&self) -> Result<Entered<'_>, LooperError> {
+        self.core.renew_after_fork()?;
+        Ok(Entered {
+            driver: self,
+            was_running: self.is_running.replace(true),
+            outer: self.core.shared.running.get(),
+        })
+    }
+
+    pub(super) fn run(&self) -> Result<(), LooperError> {
+        let _entered = self.enter()?;
+        let (core, mut streak) = (&*self.core, 0);
+        loop {
+            match self.step(core)? {
+                Step::Message => streak += 1,
+                Step::IdlePass | Step::Again => {}
+                Step::Wait(limit) => self.wait(limit, std::mem::take(&mut streak))?,
+                Step::Quit => return Ok(()),
+            }
+        }
     }
 
     /// Runs one message or idle pass, after whatever must not starve behind messages.
     #[inline(always)]
-    fn step(&self, state: &mut LoopState) -> Result<Step, LooperError> {
-        let core = &*self.core;
-        let inbox = &core.shared.inbox;
-        if core.shared.clock().is_simulated() || !core.watches.is_empty() || core.idle.has_timeout()
-        {
-            self.between_messages(state)?;
+    fn step(&self, core: &Core) -> Result<Step, LooperError> {
+        if core.is_simulated || !core.watches.is_empty() || core.idle.has_timeout() {
+            self.between_messages()?;
         }
-        match inbox.next_in_batch(&mut state.reader) {
+        let plain = self.reader.borrow_mut().next_plain();
+        match plain {
             Some(message) => core.run_message(message),
-            None => return Ok(self.step_through_lock(state)),
+            None => return Ok(self.general_step()),
         }
-        Ok(Step::Worked)
+        Ok(Step::Message)
     }
 
     #[inline(never)]
-    fn step_through_lock(&self, state: &mut LoopState) -> Step {
-        match self.core.shared.inbox.next(&mut state.reader) {
+    fn general_step(&self) -> Step {
+        let core = &*self.core;
+        core.mailboxes.release_delivered();
+        let next = self.reader.borrow_mut().next();
+        match next {
             Next::Run(message) => {
-                self.core.run_message(message);
-                Step::Worked
+                core.run_message(message);
+                Step::Message
             }
-            Next::Discard(_dropped_here) => Step::Worked,
-            Next::Gather => {
-                let clock = self.core.shared.clock();
-                let until = clock.now() + GATHER;
-                while clock.now() < until {
-                    hint::spin_loop();
-                }
-                Step::Worked
+            Next::Discard(payloads) => {
+                core.shared.drop_all(payloads);
+                core.shared.resume_drop_panic();
+                Step::Again
             }
             Next::Wait { draining: true, .. } => Step::Wait(Timestamp::MAX),
-            Next::Wait {
-                until,
-                stalled: false,
-                ..
-            } if self.core.run_idle_pass(until) => Step::Worked,
-            Next::Wait { .. } => Step::Wait(self.core.idle.next_timeout()),
+            Next::Wait { until, stalled, .. } if !stalled => {
+                if core.idle.wants_pass() && !self.reader.borrow_mut().is_out_of_plain() {
+                    Step::Again
+                } else if core.run_idle_pass(until) {
+                    Step::IdlePass
+                } else {
+                    Step::Wait(core.idle.next_timeout())
+                }
+            }
+            Next::Wait { .. } => Step::Wait(core.idle.next_timeout()),
             Next::Quit => {
-                let closures = self.core.closures.take();
-                drop(closures);
+                core.shared.drop_all(core.closures.take());
                 // Whoever waits for idleness is waiting on one of these.
-                self.core.idle.clear();
+                core.idle.clear(&core.shared);
+                core.shared.resume_drop_panic();
                 Step::Quit
             }
         }
     }
 
-    fn between_messages(&self, state: &mut LoopState) -> Result<(), LooperError> {
-        let clock = self.core.shared.clock();
+    fn between_messages(&self) -> Result<(), LooperError> {
+        let core = &*self.core;
+        let clock = core.shared.clock();
         clock.settle();
         if let Some(error) = clock.failure() {
             return Err(LooperError::Simulation(error));
         }
         let now = clock.now();
-        if now >= self.core.idle.next_timeout() {
-            self.core.run_starved_idle_handlers(now);
+        if now >= core.idle.next_timeout() {
+            core.run_starved_idle_handlers(now);
         }
-        state.polled.1 += 1;
-        let overdue = state.polled.1 >= POLL_EVERY.0 || now - state.polled.0 >= POLL_EVERY.1;
-        if overdue && !self.core.watches.is_empty() {
-            self.core.shared.poller().wait(&mut state.events, false)?;
-            self.serve(state);
+        self.polled
+            .update(|(time, steps)| (time, steps.saturating_add(1)));
+        let (time, steps) = self.polled.get();
+        if (steps >= POLL_EVERY.0 || now - time >= POLL_EVERY.1) && !core.watches.is_empty() {
+            self.serve(self.poll(false)?);
         }
         Ok(())
     }
 
-    /// Calls the watches that the last poll found ready.
-    fn serve(&self, state: &mut LoopState) {
-        if self.core.watches.is_empty() {
-            return;
-        }
-        let inbox = &self.core.shared.inbox;
-        let was_open = state.events.iter().next().is_some() && inbox.stop_resting();
-        for (token, flags) in state.events.iter() {
-            if !was_open || inbox.wants_attention() && !inbox.is_open() {
-                break;
-            }
-            self.core.serve_watch(token, flags);
-        }
-        state.polled = (self.core.shared.clock().now(), 0);
+    fn poll(&self, block: bool) -> Result<Events, LooperError> {
+        // In a child that was forked by a callback, the sleep must begin again on the new fds.
+        let block = !self.core.renew_after_fork()? && block;
+        let mut events = self.events.take();
+        self.core.shared.poller().wait(&mut events, block)?;
+        self.reader.borrow_mut().stop_sleeping();
+        Ok(events)
     }
 
-    fn wait(&self, state: &mut LoopState, limit: Timestamp) -> Result<(), LooperError> {
-        let shared = &*self.core.shared;
-        let (clock, poller) = (shared.clock(), shared.poller());
-        if state.spin.should_spin() {
-            self.spin(state, limit);
-            return Ok(());
+    /// Calls the watches that a poll found ready.
+    fn serve(&self, events: Events) {
+        let core = &*self.core;
+        if !core.watches.is_empty() {
+            core.mailboxes.release_delivered();
+            for (token, flags) in events.iter().take_while(|_| core.shared.inbox.is_open()) {
+                core.serve_watch(token, flags);
+            }
+            self.polled.set((core.shared.clock().now(), 0));
         }
-        let Some(until) = shared.inbox.rest(&mut state.reader, Rest::Asleep, limit) else {
+        self.events.set(events);
+    }
+
+    /// Returns when there may be work, or at `limit`. `streak` messages have run since the last wait.
+    fn wait(&self, limit: Timestamp, streak: usize) -> Result<(), LooperError> {
+        if self.gathering.borrow_mut().should_pause(streak) {
+            self.spin_for(GATHER, limit, |_| false);
+        } else if self.spin.borrow().should_spin() {
+            if let Some(paid) = self.spin_for(SPIN, limit, Reader::has_news) {
+                self.spin.borrow_mut().spun(paid);
+            }
+        } else {
+            self.sleep(limit)?;
+        }
+        Ok(())
+    }
+
+    /// Returns whether `has_news` ended it, or `None` if there was no time to wait.
+    fn spin_for(
+        &self,
+        duration: Duration,
+        limit: Timestamp,
+        has_news: impl Fn(&Reader<Callback, System>) -> bool,
+    ) -> Option<bool> {
+        let (mut reader, clock) = (self.reader.borrow_mut(), self.core.shared.clock());
+        let (limit, mut until) = (reader.wait_until(limit)?, None);
+        let arrived = |_| {
+            hint::spin_loop();
+            has_news(&reader) || reader.has_changes()
+        };
+        loop {
+            if (0..16).any(arrived) {
+                return Some(true);
+            }
+            let now = clock.now();
+            if now >= *until.get_or_insert(limit.min(now + duration)) {
+                return Some(false);
+            }
+        }
+    }
+
+    fn sleep(&self, limit: Timestamp) -> Result<(), LooperError> {
+        let (clock, poller) = (self.core.shared.clock(), self.core.shared.poller());
+        let Some(until) = self.reader.borrow_mut().start_sleeping(limit) else {
             return Ok(());
         };
         self.core.shrink();
         if clock.is_simulated() {
-            if clock.wait_readable(poller.as_fd(), until) == Wait::Abandoned {
-                return Ok(());
+            if clock.wait_readable(poller.as_fd(), until) != Wait::Abandoned {
+                self.serve(self.poll(false)?);
             }
-            poller.wait(&mut state.events, false)?;
-        } else {
-            let asleep = state.spin.is_allowed().then(|| clock.now());
-            poller.wait(&mut state.events, true)?;
-            // A spin cannot see fds, so it would only have delayed them.
-            let for_fds = state.events.iter().next().is_some();
-            let asleep = asleep.filter(|_| !for_fds);
-            state
-                .spin
-                .slept(asleep.map_or(Duration::MAX, |since| clock.now() - since));
+            return Ok(());
         }
-        self.serve(state);
+        let since = self.spin.borrow().is_allowed().then(|| clock.now());
+        let events = self.poll(true)?;
+        // A spin cannot see fds, so it would only have delayed them.
+        let since = since.filter(|_| events.iter().next().is_none());
+        let slept = since.map_or(Duration::MAX, |since| clock.now() - since);
+        self.spin.borrow_mut().slept(slept);
+        self.serve(events);
         Ok(())
     }
 
-    fn spin(&self, state: &mut LoopState, limit: Timestamp) {
-        let (inbox, clock) = (&self.core.shared.inbox, self.core.shared.clock());
-        let Some(until) = inbox.rest(&mut state.reader, Rest::Spinning, limit) else {
-            return;
-        };
-        let until = until.min(clock.now() + SPIN);
-        let arrived = || {
-            hint::spin_loop();
-            inbox.wants_attention()
-        };
-        let paid = loop {
-            if (0..16).any(|_| arrived()) {
-                break true;
-            } else if clock.now() >= until {
-                break false;
-            }
-        };
-        state.spin.spun(paid);
-    }
-
     /// Also returns when the next turn is due, at the latest.
-    fn turn(
-        &self,
-        state: &mut LoopState,
-        budget: Duration,
-    ) -> Result<(Turn, Timestamp), LooperError> {
+    pub(super) fn turn(&self, budget: Duration) -> Result<(Turn, Timestamp), LooperError> {
+        let _entered = self.enter()?;
         let shared = &*self.core.shared;
-        let _unwind = WakeOnPanic(shared);
         let end = shared.clock().now() + budget;
-        shared.poller().wait(&mut state.events, false)?;
-        self.serve(state);
+        self.serve(self.poll(false)?);
         for _ in 0..MAX_TURN_STEPS {
-            match self.step(state)? {
-                Step::Worked => {}
+            match self.step(&self.core)? {
+                Step::Message | Step::IdlePass => {}
+                Step::Again => continue,
                 Step::Quit => return Ok((Turn::Quit, Timestamp::MAX)),
                 Step::Wait(limit) => {
                     // A watch that leaves its fd ready makes no new edge.
@@ -313,9 +269,12 @@ impl Driver {
                     {
                         break;
                     }
-                    if let Some(until) = shared.inbox.rest(&mut state.reader, Rest::Asleep, limit) {
+                    let asleep = self.reader.borrow_mut().start_sleeping(limit);
+                    if let Some(until) = asleep {
                         self.core.shrink();
                         return Ok((Turn::Idle, until));
+                    } else if limit > shared.clock().now() {
+                        continue;
                     }
                 }
             }
@@ -326,11 +285,33 @@ impl Driver {
         shared.poller().wake();
         Ok((Turn::Busy, Timestamp::ZERO))
     }
+
+    pub(super) fn turn_timeout(
+        &self,
+        timeout: Duration,
+        budget: Duration,
+    ) -> Result<Turn, LooperError> {
+        let (shared, before) = (&*self.core.shared, self.core.callbacks_begun());
+        let deadline = shared.clock().now() + timeout;
+        loop {
+            let (turn, until) = self.turn(budget)?;
+            if turn == Turn::Quit || self.core.callbacks_begun() != before {
+                return Ok(turn);
+            } else if shared.clock().now() >= deadline {
+                return Ok(Turn::TimedOut);
+            } else if turn == Turn::Idle {
+                (shared.clock()).wait_readable(shared.poller().as_fd(), until.min(deadline));
+            }
+        }
+    }
 }
 
 impl Driven for Driver {
     fn drive(&self) -> Option<(RawFd, Timestamp)> {
-        match self.turn(&mut *self.enter().ok()?, Duration::MAX).ok()? {
+        if self.is_running.get() {
+            return None;
+        }
+        match self.turn(Duration::MAX).ok()? {
             (Turn::Quit, _) => None,
             (_, until) => Some((self.core.shared.poller().as_fd().as_raw_fd(), until)),
         }
@@ -338,36 +319,13 @@ impl Driven for Driver {
 }
 
 impl Drop for Driver {
+    /// It passes on no panic, since the thread may be unwinding or ending.
     fn drop(&mut self) {
-        self.core.handler.quit();
-        let reader = &mut self.state.get_mut().reader;
-        while let Next::Discard(payloads) = self.core.shared.inbox.next(reader) {
-            drop(payloads);
+        let shared = &self.core.shared;
+        shared.drop_all(shared.inbox.quit(false));
+        while let Next::Discard(payloads) = self.reader.get_mut().next() {
+            shared.drop_all(payloads);
         }
-        self.core.clear();
-    }
-}
-
-/// One fd for the looper's whole life, readable when a post, a timer or a watch needs a
-/// [`turn`](Looper::turn), and now and then for no reason. Only wait on it: do not read it.
-///
-/// On a simulation's clock, timers do not make it readable.
-impl AsFd for Looper {
-    fn as_fd(&self) -> BorrowedFd<'_> {
-        self.0.core.shared.poller().as_fd()
-    }
-}
-
-impl AsRawFd for Looper {
-    fn as_raw_fd(&self) -> RawFd {
-        self.as_fd().as_raw_fd()
-    }
-}
-
-impl fmt::Debug for Looper {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Looper")
-            .field(&self.0.core.shared.thread_name)
-            .finish()
+        self.core.uninstall();
     }
 }

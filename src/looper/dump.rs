@@ -4,7 +4,7 @@ use std::fmt;
 use std::time::Duration;
 
 use super::Handler;
-use crate::message_queue::EntryKind;
+use crate::message_queue::Kind;
 use crate::record::{CallbackKind, Site};
 use crate::time::Timestamp;
 
@@ -25,8 +25,7 @@ pub struct Dump {
     pub pending: usize,
     /// How many of them were ordinary messages behind a barrier.
     pub held: usize,
-    /// Up to 32 of the first pending messages, in order. Of a batch that a busy looper has taken
-    /// to run, only the first few can be seen.
+    /// Up to 32 of the first pending messages, in order.
     pub messages: Vec<PendingMessage>,
     /// The first 32 standing barriers, oldest first.
     pub barriers: Vec<StandingBarrier>,
@@ -59,13 +58,13 @@ pub struct StandingBarrier {
 impl Handler {
     /// Describes the looper's queue, from any thread, even while the looper is stuck.
     ///
-    /// Posts wait while it looks through the queue.
+    /// The queue goes on changing while this looks through it.
     pub fn dump(&self) -> Dump {
         let snapshot = self.snapshot(LISTED);
         let time = self.clock().now();
         let first_barrier = snapshot.barriers.first().map(|barrier| barrier.key);
         let messages = snapshot.messages.iter().map(|entry| {
-            let asynchronous = entry.kind == EntryKind::Asynchronous;
+            let asynchronous = entry.kind == Kind::Asynchronous;
             PendingMessage {
                 site: entry.origin.into(),
                 due: entry.key.due(),

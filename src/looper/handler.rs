@@ -6,10 +6,12 @@ use std::time::Duration;
 
 use super::PostError;
 use super::core::Core;
+use super::posting::scope::Members;
 use super::running::Activity;
-use super::scope::Members;
-use super::shared::Shared;
-use crate::message_queue::{Post, SendCell, Snapshot, Ticket, When};
+use super::shared::{Shared, System, without_aborting};
+use crate::message_queue::{
+    Callback, Cancel, Inbox, Kind, Owner, Post, Refusal, Run, Snapshot, Ticket, When,
+};
 use crate::record::{CallbackKind, Label, Origin, Site, intern};
 use crate::time::{Clock, Timestamp};
 
@@ -17,31 +19,39 @@ use crate::time::{Clock, Timestamp};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct MessageId {
     looper: u64,
-    ticket: Ticket,
+    pub(super) ticket: Ticket,
     /// Its closure must be dropped on the looper's thread.
     local: bool,
 }
 
 /// Posts closures to one looper, from any thread, whether or not it has started to run.
 ///
-/// A closure of up to three words is stored without allocating. A refused one is dropped. A handler
-/// keeps the looper's three fds open, but not the looper or its callbacks.
+/// No post or cancel waits for another thread. A closure of up to three words is stored without
+/// allocating. A refused one is dropped. A handler keeps the looper's three fds open, but not the
+/// looper or its callbacks.
 #[derive(Clone)]
 pub struct Handler {
     pub(super) shared: Arc<Shared>,
+    /// These three are copies from `shared`, which save each post some dependent loads.
+    inbox: Arc<Inbox<Callback, System>>,
+    looper: u64,
+    charges_threads: bool,
     pub(super) scope: Option<Arc<Members>>,
     label: Option<Label>,
-    bound: Option<usize>,
+    is_bounded: bool,
     asynchronous: bool,
 }
 
 impl Handler {
-    pub(super) fn new(shared: Arc<Shared>, bound: Option<usize>) -> Self {
+    pub(super) fn new(shared: Arc<Shared>) -> Self {
         Self {
+            inbox: Arc::clone(&shared.inbox),
+            looper: shared.id,
+            charges_threads: shared.clock().charges_threads(),
             shared,
             scope: None,
             label: None,
-            bound,
+            is_bounded: true,
             asynchronous: false,
         }
     }
@@ -101,28 +111,27 @@ impl Handler {
     /// `false` means that it has run or is running, was cancelled before or dropped by a quit, or
     /// is another looper's. The closure is dropped here, or by the looper before its next message.
     pub fn cancel(&self, id: MessageId) -> bool {
-        if id.looper != self.shared.id {
+        if id.looper != self.looper {
             return false;
         }
-        let Some(payload) = self.shared.inbox.cancel(id.ticket) else {
-            return false;
-        };
-        if id.local && !self.is_current() {
-            payload
-                .into_iter()
-                .for_each(|payload| self.shared.inbox.discard_later(payload));
+        match self.inbox.cancel(id.ticket) {
+            Cancel::Missed => return false,
+            Cancel::Done(Some(payload)) if id.local && !self.is_current() => {
+                self.inbox.discard_later(payload);
+            }
+            Cancel::Done(payload) => without_aborting(|| drop(payload)),
         }
         true
     }
 
     /// Whether a message is still waiting to run.
     pub fn is_pending(&self, id: MessageId) -> bool {
-        id.looper == self.shared.id && self.shared.inbox.is_pending(id.ticket)
+        id.looper == self.looper && self.inbox.is_pending(id.ticket)
     }
 
     /// How many messages are waiting to run on the looper, due or not.
     pub fn pending(&self) -> usize {
-        self.snapshot(0).pending
+        self.inbox.pending()
     }
 
     /// A handler whose messages pass [barriers](Self::sync_barrier). They have no other priority.
@@ -147,20 +156,26 @@ impl Handler {
     ///
     /// Later posts are refused. It cuts short the drain of [`quit_safely`](Self::quit_safely).
     pub fn quit(&self) {
-        // The looper drops its local closures itself.
-        drop(self.shared.inbox.quit(None));
+        self.drop_messages(self.inbox.quit(false));
     }
 
     /// Ends the loop once the messages that are due by now have run, and drops the rest.
     ///
     /// Barriers are lifted, and later posts are refused, those of the draining messages too.
     pub fn quit_safely(&self) {
-        drop(self.shared.inbox.quit(Some(self.clock().now())));
+        self.drop_messages(self.inbox.quit(true));
+    }
+
+    /// A panic of a closure's drop belongs to the looper, so another thread leaves it for that.
+    fn drop_messages(&self, payloads: Vec<Callback>) {
+        if self.shared.drop_all(payloads) && self.is_current() {
+            self.shared.resume_drop_panic();
+        }
     }
 
     /// Whether the looper has been told to quit, or has been dropped.
     pub fn has_quit(&self) -> bool {
-        !self.shared.inbox.is_open()
+        !self.inbox.is_open()
     }
 
     /// Whether this is the looper's thread.
@@ -203,7 +218,7 @@ impl Handler {
     }
 
     pub(crate) fn snapshot(&self, limit: usize) -> Snapshot {
-        self.shared.inbox.snapshot(limit)
+        self.inbox.snapshot(limit)
     }
 
     /// For the library's own messages, which no bound may refuse and no scope may cancel.
@@ -216,7 +231,7 @@ impl Handler {
 
     pub(super) fn past_bound(&self) -> Self {
         Self {
-            bound: None,
+            is_bounded: false,
             ..self.clone()
         }
     }
@@ -239,79 +254,60 @@ impl Handler {
     #[inline]
     pub(super) fn resolve(&self, when: When) -> When {
         match when {
-            When::Now | When::NowUnbatched if self.clock().charges_threads() => {
-                When::At(self.clock().now())
-            }
+            When::Now if self.charges_threads => When::At(self.clock().now()),
             when => when,
         }
     }
 
     #[inline(always)]
-    pub(crate) fn post_from<F: FnOnce() + Send + 'static>(
+    pub(crate) fn post_from(
         &self,
         origin: Origin,
         when: When,
-        f: F,
+        f: impl FnOnce() + Send + 'static,
     ) -> Result<MessageId, PostError> {
-        self.post_as(origin, when, false, f)
+        (self.enqueue(origin, when, Owner::NONE, f)).map_err(|(refusal, _dropped)| refusal.into())
     }
 
-    /// With `local`, `f` stands for a closure that the looper's thread keeps.
+    /// The one way into the queue. A refused callback comes back.
     #[inline(always)]
-    pub(super) fn post_as<F: FnOnce() + Send + 'static>(
-        &self,
-        origin: Origin,
-        when: When,
-        local: bool,
-        f: F,
-    ) -> Result<MessageId, PostError> {
-        let plain = matches!(when, When::Now) && !self.asynchronous && self.scope.is_none();
-        if !plain || self.clock().is_simulated() {
-            return self
-                .enqueue(origin, when, local, SendCell::new(f))
-                .map_err(|(error, _)| error);
-        }
-        let inbox = &self.shared.inbox;
-        let ticket = if SendCell::fits::<F>() {
-            inbox.post_plain(origin, self.bound, || SendCell::new(f))
-        } else {
-            let boxed = Box::new(f);
-            inbox.post_plain(origin, self.bound, || SendCell::new(boxed))
-        };
-        Ok(MessageId {
-            looper: self.shared.id,
-            ticket: ticket?,
-            local,
-        })
-    }
-
-    /// A refused closure comes back, for the caller to drop when it holds no lock.
     pub(super) fn enqueue(
         &self,
         origin: Origin,
         when: When,
-        local: bool,
-        payload: SendCell,
-    ) -> Result<MessageId, (PostError, SendCell)> {
-        let enqueue = |payload| {
-            let post = Post {
-                when: self.resolve(when),
-                origin,
-                asynchronous: self.asynchronous,
-                bound: self.bound,
-            };
-            match self.shared.inbox.post(post, payload) {
-                Ok(ticket) => Ok(MessageId {
-                    looper: self.shared.id,
-                    ticket,
-                    local,
-                }),
-                Err((refusal, payload)) => Err((refusal.into(), payload)),
-            }
+        owner: Owner,
+        value: impl Run + Send,
+    ) -> Result<MessageId, (Refusal, Callback)> {
+        let post = Post {
+            when: self.resolve(when),
+            origin,
+            kind: match self.asynchronous {
+                true => Kind::Asynchronous,
+                false => Kind::Ordinary,
+            },
+            owner,
+            is_bounded: self.is_bounded,
         };
-        match &self.scope {
-            None => enqueue(payload),
-            Some(scope) => scope.admit(self, payload, &enqueue),
+        let callback = Callback::new(value, !matches!(when, When::At(_)));
+        let join_scopes = |ticket| {
+            self.scope
+                .as_ref()
+                .is_none_or(|it| it.add(&self.shared, ticket))
+        };
+        Ok(MessageId {
+            looper: self.looper,
+            ticket: self.inbox.post(post, join_scopes, callback)?,
+            local: false,
+        })
+    }
+}
+
+impl MessageId {
+    /// For a message that stands for a closure which the looper's thread keeps.
+    pub(super) fn local(self) -> Self {
+        Self {
+            local: true,
+            ..self
         }
     }
 }

@@ -9,7 +9,7 @@ use std::time::Duration;
 use super::core::Core;
 use super::registry::{Registration, Token};
 use super::{Handler, MessageId, PostError};
-use crate::message_queue::{LocalCell, When};
+use crate::message_queue::{LocalCallback, When};
 use crate::record::{CallbackKind, Origin};
 use crate::time::{Clock, Timestamp};
 
@@ -126,13 +126,18 @@ impl Local {
         f: impl FnOnce() + 'static,
     ) -> Result<MessageId, PostError> {
         let core = self.core.upgrade().ok_or(PostError::Closed)?;
-        let slot = core.closures.borrow_mut().insert(LocalCell::new(f));
-        let claim = Claim {
+        let slot = core
+            .closures
+            .borrow_mut()
+            .insert(LocalCallback::new(f, false));
+        let message = LocalMessage {
             looper: core.shared.id,
             slot,
         };
-        self.handler
-            .post_as(origin, when, true, move || claim.call())
+        let id = self
+            .handler
+            .post_from(origin, when, move || message.call())?;
+        Ok(id.local())
     }
 
     /// Adds a callback to one of the looper's registries, with the function that removes it.
@@ -174,25 +179,25 @@ impl Local {
 
 /// What the queue holds in place of a closure that cannot leave the looper's thread. If a quit drops
 /// this on another thread, the looper drops the closure as it ends.
-struct Claim {
+struct LocalMessage {
     looper: u64,
     slot: usize,
 }
 
-impl Claim {
-    fn take(&self) -> Option<LocalCell> {
+impl LocalMessage {
+    fn take(&self) -> Option<LocalCallback> {
         let core = Core::current().filter(|core| core.shared.id == self.looper)?;
         core.closures.borrow_mut().try_remove(self.slot)
     }
 
     fn call(self) {
         if let Some(closure) = ManuallyDrop::new(self).take() {
-            closure.call();
+            closure.run();
         }
     }
 }
 
-impl Drop for Claim {
+impl Drop for LocalMessage {
     fn drop(&mut self) {
         self.take();
     }

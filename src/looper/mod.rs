@@ -1,4 +1,4 @@
-//! An event loop for one thread: messages, timers, barriers, idle handlers, fd watches and futures.
+//! An event loop for one thread: messages, timers, barriers, idle handlers, fds, signals and futures.
 //!
 //! A [`Looper`] runs the callbacks. A [`Handler`] posts them from any thread, and a [`Local`]
 //! registers those that stay on the looper's own. [`LooperThread`] starts a looper with a state.
@@ -28,56 +28,50 @@
 //! returns a guard, which ends it when dropped unless it is detached. Every closure is dropped
 //! exactly once, whether it ran or not, and never under a lock.
 
-mod barrier;
 mod builder;
-mod call;
-mod coalesced;
 mod core;
 mod driver;
 mod dump;
 mod error;
+mod event_loop;
 mod handler;
-mod idle;
-mod letters;
+mod loans;
 mod local;
-mod mailbox;
 mod observer;
-mod readiness;
+mod posting;
 mod registry;
 mod running;
-mod scope;
 mod shared;
-mod sleep;
+mod sources;
 mod spin;
-mod state;
 mod subscription;
-mod task;
-mod thread;
-mod timer;
-mod wait_graph;
-mod watch;
+mod threads;
 
-pub use barrier::Barrier;
 pub use builder::LooperBuilder;
-pub use call::Call;
-pub use coalesced::Coalesced;
-pub use driver::{Looper, Turn};
 pub use dump::{Dump, PendingMessage, StandingBarrier};
 pub use error::{CallError, LooperError, PostError, SendError, SpawnError, StateError, TaskError};
+pub use event_loop::{Looper, Turn};
 pub use handler::{Handler, MessageId};
-pub use idle::{Idle, IdleHandler};
 pub use local::Local;
-pub use mailbox::Mailbox;
 pub use observer::Observer;
-pub use readiness::{Interest, Ready};
-pub use scope::Scope;
-pub use sleep::{Readiness, Sleep};
-pub use state::StateHandler;
+pub use posting::barrier::Barrier;
+pub use posting::coalesced::Coalesced;
+pub use posting::scope::Scope;
+pub use sources::async_io::Async;
+pub use sources::idle::{Idle, IdleHandler};
+pub use sources::mailbox::Mailbox;
+pub use sources::readiness::{Interest, Ready};
+pub use sources::signal::{Signal, Signals};
+pub use sources::sleep::{Readiness, Sleep};
+pub use sources::task::Task;
+pub use sources::timer::Timer;
+#[cfg(feature = "remote")]
+pub(crate) use sources::watch::Trigger;
+pub use sources::watch::Watch;
 pub use subscription::Subscription;
-pub use task::Task;
-pub use thread::LooperThread;
-pub use timer::Timer;
-pub use watch::Watch;
+pub use threads::call::Call;
+pub use threads::state::StateHandler;
+pub use threads::thread::LooperThread;
 
 /// A callback's answer to whether it wants to be called again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -6,6 +6,7 @@ use std::time::Duration;
 use super::Local;
 use super::core::Core;
 use super::registry::{Registration, Registry, Token};
+use super::shared::Shared;
 use crate::record::CallbackRecord;
 
 /// The queue has caught up when a message starts within this of its due time.
@@ -52,8 +53,8 @@ impl Observers {
         self.scratch.set(tokens);
     }
 
-    pub(super) fn clear(&self) -> bool {
-        self.registry.clear()
+    pub(super) fn clear(&self, shared: &Shared) -> bool {
+        self.registry.clear(shared)
     }
 }
 

@@ -7,6 +7,7 @@ use std::rc::Weak;
 use slab::Slab;
 
 use super::core::Core;
+use super::shared::{Shared, without_aborting};
 use crate::message_queue::is_oversized;
 
 const SLOT_BITS: u32 = 24;
@@ -16,7 +17,7 @@ const SLOT_BITS: u32 = 24;
 pub(super) struct Token(pub(super) u64);
 
 impl Token {
-    fn slot(self) -> usize {
+    pub(super) fn slot(self) -> usize {
         (self.0 % (1 << SLOT_BITS)) as usize
     }
 }
@@ -113,9 +114,9 @@ impl<D, C> Registry<D, C> {
     }
 
     /// Drops every entry, and returns whether there was one.
-    pub(super) fn clear(&self) -> bool {
+    pub(super) fn clear(&self, shared: &Shared) -> bool {
         let slots = std::mem::take(&mut self.0.borrow_mut().slots);
-        !slots.is_empty()
+        shared.drop_all(slots)
     }
 }
 
@@ -132,6 +133,9 @@ impl<D, C> Drop for Loan<'_, D, C> {
         if self.callback.is_some() {
             self.registry
                 .entry(self.token, |entry| entry.callback = self.callback.take());
+        }
+        if let Some(removed) = self.callback.take() {
+            without_aborting(|| drop(removed));
         }
     }
 }
@@ -165,7 +169,7 @@ impl Registration {
 impl Drop for Registration {
     fn drop(&mut self) {
         if let Some(core) = self.core.upgrade() {
-            (self.end)(&core, self.token);
+            without_aborting(|| (self.end)(&core, self.token));
         }
     }
 }

@@ -1,14 +1,26 @@
 //! The part of a looper that other threads can reach.
 
+use std::any::Any;
+use std::cell::Cell;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 use std::{io, thread};
 
+use parking_lot::Mutex;
+
+use super::loans::Loans;
 use super::running::Running;
-use crate::message_queue::{Host, Inbox, PoliteMutex, SendCell, Time};
+use crate::message_queue::{Callback, Host, Inbox, Reader};
 use crate::sys;
 use crate::sys::poll::Poller;
 use crate::time::{Clock, Timestamp};
+
+thread_local! {
+    /// The id of the latest looper that this thread made.
+    static OWN_ID: Cell<u64> = const { Cell::new(u64::MAX) };
+}
 
 pub(super) struct Shared {
     /// Never reused in the process.
@@ -16,35 +28,42 @@ pub(super) struct Shared {
     pub(super) thread_name: String,
     #[cfg(feature = "stacks")]
     pub(super) thread_id: i32,
-    pub(super) inbox: Inbox<SendCell, System>,
+    pub(super) inbox: Arc<Inbox<Callback, System>>,
     pub(super) running: Running,
+    pub(super) loans: Loans,
+    /// The first panic of a callback's drop that has yet to be passed on.
+    pub(super) drop_panic: Mutex<Option<Box<dyn Any + Send>>>,
 }
 
 impl Shared {
-    pub(super) fn new(clock: Clock, timer_spin: Duration) -> io::Result<Self> {
+    pub(super) fn new(
+        clock: Clock,
+        bound: Option<usize>,
+        timer_spin: Duration,
+    ) -> io::Result<(Self, Reader<Callback, System>)> {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
+        let (id, poller) = (NEXT_ID.fetch_add(1, Ordering::Relaxed), Poller::new()?);
+        OWN_ID.set(id);
+        // A simulation's timers are exact with no spin, and its clock costs nothing to read.
         let simulated = clock.is_simulated();
-        let system = System {
-            clock,
-            poller: Poller::new()?,
+        let timer_spin = if simulated {
+            Duration::ZERO
+        } else {
+            timer_spin
         };
-        let inbox = Inbox::new(
-            system,
-            if simulated {
-                Duration::ZERO
-            } else {
-                timer_spin
-            },
-        );
-        inbox.set_always_stamp(simulated);
-        Ok(Self {
-            id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
+        let reader = Inbox::open(System { id, clock, poller }, bound, timer_spin);
+        reader.inbox().set_always_stamp(simulated);
+        let shared = Self {
+            id,
             thread_name: thread::current().name().unwrap_or("unnamed").to_owned(),
             #[cfg(feature = "stacks")]
             thread_id: sys::thread_id(),
-            inbox,
+            inbox: Arc::clone(reader.inbox()),
             running: Running::default(),
-        })
+            loans: Loans::default(),
+            drop_panic: Mutex::default(),
+        };
+        Ok((shared, reader))
     }
 
     #[inline]
@@ -55,14 +74,46 @@ impl Shared {
     pub(super) fn poller(&self) -> &Poller {
         &self.inbox.host.poller
     }
+
+    /// Drops users' values, and returns whether there was one. A panic is kept for later, since a
+    /// second during the first's unwinding would abort the process.
+    pub(super) fn drop_all<T>(&self, values: impl IntoIterator<Item = T>) -> bool {
+        let mut any = false;
+        for value in values {
+            any = true;
+            if let Err(panic) = catch_unwind(AssertUnwindSafe(|| drop(value))) {
+                let mut first = self.drop_panic.lock();
+                let _later = first.is_none().then(|| first.replace(panic));
+            }
+        }
+        any
+    }
+
+    /// Passes on the panic that [`drop_all`](Self::drop_all) kept, unless one is unwinding already.
+    pub(super) fn resume_drop_panic(&self) {
+        if !thread::panicking() {
+            let panic = self.drop_panic.lock().take();
+            panic.into_iter().for_each(|panic| resume_unwind(panic));
+        }
+    }
+}
+
+/// Runs `f`, which drops users' values. During an unwinding, a panic of theirs is only printed.
+#[inline]
+pub(super) fn without_aborting(f: impl FnOnce()) {
+    match thread::panicking() {
+        true => drop(catch_unwind(AssertUnwindSafe(f))),
+        false => f(),
+    }
 }
 
 pub(super) struct System {
+    id: u64,
     clock: Clock,
     poller: Poller,
 }
 
-impl Time for System {
+impl Host for System {
     #[inline]
     fn now(&self) -> Timestamp {
         self.clock.now()
@@ -75,22 +126,16 @@ impl Time for System {
             false => Timestamp::from_nanos(sys::clock::coarse()),
         }
     }
-}
-
-impl Host for System {
-    type Lock<T> = PoliteMutex<T>;
-    type Word = AtomicU64;
 
     fn wake(&self) {
         self.poller.wake();
     }
 
     fn set_alarm(&self, at: Timestamp) -> bool {
-        let real = !self.clock.is_simulated();
-        if real {
-            self.poller
-                .set_alarm((at < Timestamp::MAX).then_some(at.as_nanos()));
+        let can = !self.clock.is_simulated() && OWN_ID.get() == self.id && self.poller.is_own();
+        if can {
+            (self.poller).set_alarm((at < Timestamp::MAX).then_some(at.as_nanos()));
         }
-        real
+        can
     }
 }

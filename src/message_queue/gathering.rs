@@ -1,15 +1,13 @@
 //! Whether to let messages gather before taking them.
 //!
-//! Each batch moves the lock between two CPUs and back, which costs as much as dozens of posts. A
-//! looper that keeps up with a stream takes tiny batches, and so slows the stream tenfold.
+//! A looper that keeps up with a stream reads each slot just before its poster writes it. The slot
+//! then moves between two CPUs twice, which slows the stream tenfold.
 
 use std::time::Duration;
 
 /// How long a pause lasts.
 pub(crate) const GATHER: Duration = Duration::from_micros(10);
-/// A batch of this size is worth its cost.
-const ENOUGH: usize = 256;
-/// A pause has paid if this many messages came during it.
+/// A pause has paid if this many messages ran after it.
 const GAIN: usize = 16;
 
 /// Tries something ever more rarely while it does not pay.
@@ -41,31 +39,33 @@ impl BackOff {
 }
 
 #[derive(Debug)]
-pub(super) struct Gathering {
+pub(crate) struct Gathering {
     allowed: bool,
-    /// How many messages were waiting when the pause began.
-    paused_at: Option<usize>,
+    has_paused: bool,
     back_off: BackOff,
 }
 
 impl Gathering {
-    pub(super) fn new(allowed: bool) -> Self {
+    /// Gathering is for a looper that has a CPU to itself, beside its posters.
+    pub(crate) fn new(allowed: bool) -> Self {
         Self {
             allowed,
-            paused_at: None,
+            has_paused: false,
             back_off: BackOff::default(),
         }
     }
 
-    /// A lone message is never kept waiting.
-    pub(super) fn should_pause(&mut self, waiting: usize) -> bool {
-        if let Some(before) = self.paused_at.take() {
-            self.back_off.tried(waiting >= before + GAIN);
-        } else if self.allowed && (2..ENOUGH).contains(&waiting) {
-            self.paused_at = self.back_off.may_try().then_some(waiting);
+    /// For a looper that has run `streak` messages and found no more. A lone one earns no pause.
+    pub(crate) fn should_pause(&mut self, streak: usize) -> bool {
+        let had_paused = std::mem::take(&mut self.has_paused);
+        if had_paused {
+            self.back_off.tried(streak >= GAIN);
+        }
+        if self.allowed && streak >= if had_paused { GAIN } else { 2 } {
+            self.has_paused = self.back_off.may_try();
             self.back_off.skip();
         }
-        self.paused_at.is_some()
+        self.has_paused
     }
 }
 
@@ -73,19 +73,20 @@ impl Gathering {
 mod tests {
     use super::*;
 
-    /// How many of 10,000 batches follow a pause.
-    fn pauses(waiting: usize, gain: usize) -> usize {
-        let mut gathering = Gathering::new(true);
-        let mut batch =
-            || gathering.should_pause(waiting) && !gathering.should_pause(waiting + gain);
-        (0..10_000).filter(|_| batch()).count()
+    /// How many of 10,000 waits are pauses, when `gain` messages follow one and `usual` follow others.
+    fn pauses(usual: usize, gain: usize) -> usize {
+        let (mut gathering, mut paused) = (Gathering::new(true), false);
+        let mut wait = || {
+            paused = gathering.should_pause(if paused { gain } else { usual });
+            paused
+        };
+        (0..10_000).filter(|_| wait()).count()
     }
 
     #[test]
     fn it_pauses_only_for_a_stream_from_another_thread() {
         assert_eq!(pauses(5, 300), 10_000);
         assert_eq!(pauses(1, 300), 0);
-        assert_eq!(pauses(ENOUGH, 300), 0);
         assert!(pauses(5, 0) < 60);
     }
 }

@@ -1,31 +1,26 @@
-//! The order of a looper's messages, and the inbox that other threads post to.
+//! The order of a looper's messages, and the inbox that any thread posts to.
 //!
 //! Messages and barriers are ordered by [`Key`]. Most messages are *plain*: due at once, and held
-//! by barriers. They go in one first-in-first-out lane, which the looper swaps out whole and then
-//! runs without the lock. The rest wait in heaps.
+//! by barriers. Everything else is *timed*: delayed, front and asynchronous messages, and barriers.
 
-mod cell;
+mod arena;
+mod callback;
 mod gathering;
-mod host;
 mod inbox;
 mod message;
 #[cfg(test)]
 mod models;
 mod order;
-mod polite;
 mod snapshot;
-mod state;
-mod timed;
+mod sync;
+mod ticket_set;
 
-pub(crate) use cell::{LocalCell, SendCell};
-pub(crate) use gathering::{BackOff, GATHER};
-pub(crate) use host::{Host, Time};
-use host::{Lock, Word};
-pub(crate) use inbox::Inbox;
-pub(crate) use message::{Key, Message, Post, Refusal, Ticket, When};
-pub(crate) use polite::PoliteMutex;
-pub(crate) use snapshot::{EntryKind, Snapshot};
-pub(crate) use state::{Next, Reader, Rest};
+pub(crate) use callback::{Callback, LocalCallback, Run};
+pub(crate) use gathering::{BackOff, GATHER, Gathering};
+pub(crate) use inbox::{Cancel, Inbox, Loan, Next, Reader, Unavailable};
+pub(crate) use message::{Host, Key, Kind, Message, Owner, Post, Refusal, Ticket, When};
+pub(crate) use snapshot::Snapshot;
+pub(crate) use ticket_set::TicketSet;
 
 /// A collection with room for up to this many items keeps it, so that bursts of that size
 /// allocate nothing. A larger one shrinks when the looper sleeps.

@@ -1,98 +1,51 @@
 //! A copy of the queue's front, for dumps and the watchdog.
 
-use std::collections::BTreeMap;
-
-use super::Key;
-use super::state::{Phase, State};
+use super::{Key, Kind};
 use crate::record::Origin;
 use crate::time::Timestamp;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum EntryKind {
-    Message,
-    Asynchronous,
-    Barrier,
-}
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Entry {
     pub(crate) key: Key,
     pub(crate) origin: Origin,
-    pub(crate) kind: EntryKind,
+    pub(crate) kind: Kind,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(crate) struct Snapshot {
-    /// The first messages, in order. Most of those in the looper's batch cannot be seen.
+    /// The first messages, in order.
     pub(crate) messages: Vec<Entry>,
     /// The first barriers, in order.
     pub(crate) barriers: Vec<Entry>,
     pub(crate) pending: usize,
-    /// How many plain messages were ever posted, and how many of them the looper has passed.
+    /// How many slots for plain messages were ever reserved, and how many the looper has passed.
     pub(crate) posted: u64,
     pub(crate) passed: u64,
-    /// The earliest true due time of the messages that lead the heaps, unless a barrier holds them.
+    /// The earliest true due time of the timed messages that no barrier holds.
     pub(crate) first_due: Option<Timestamp>,
     /// How many ordinary messages are behind the first barrier.
     pub(crate) held: usize,
 }
 
 impl Snapshot {
-    /// With a `limit` of 0 this does not look through the messages, and `held` is 0.
-    pub(super) fn take<T>(state: &State<T>, passed: u64, limit: usize) -> Self {
-        let order = &state.order;
-        let barrier = order.barriers.front().map_or(Key::MAX, |(key, _)| *key);
-        let leaders = [
-            Some(order.timed.first(true)),
-            Some(order.timed.first(false)).filter(|key| *key < barrier),
-        ];
-        let barriers = order.barriers.iter().take(limit.max(1));
-        let mut snapshot = Self {
-            messages: Vec::new(),
-            barriers: barriers
-                .map(|&(key, origin)| Entry {
-                    key,
-                    origin,
-                    kind: EntryKind::Barrier,
-                })
-                .collect(),
-            pending: state.pending(passed),
-            posted: order.posted,
-            passed: match state.phase {
-                Phase::Closed => order.posted,
-                _ => passed,
-            },
-            first_due: leaders.into_iter().flatten().filter_map(Key::due).min(),
-            held: 0,
+    /// Keeps `limit` messages, and as many barriers or at least one. Add the barriers first.
+    pub(super) fn add(&mut self, entry: Entry, is_timed: bool, limit: usize) {
+        let (list, limit) = match entry.kind {
+            Kind::Discarded => return,
+            Kind::Barrier => (&mut self.barriers, limit.max(1)),
+            kind => {
+                let barrier = self.barriers.first().map_or(Key::MAX, |first| first.key);
+                let is_held = kind == Kind::Ordinary && barrier < entry.key;
+                self.held += usize::from(is_held);
+                let due = entry.key.due().filter(|_| is_timed && !is_held);
+                self.first_due = due.into_iter().chain(self.first_due).min();
+                (&mut self.messages, limit)
+            }
         };
-        if limit == 0 {
-            return snapshot;
+        let place = list.partition_point(|other| other.key <= entry.key);
+        if place < limit {
+            list.insert(place, entry);
+            list.truncate(limit);
         }
-        let is_live = |place: u64| place >= passed && !state.cancelled.contains(&place);
-        let taken = state.preview.iter().filter(|(place, ..)| is_live(*place));
-        let untaken = order
-            .lane
-            .iter()
-            .filter(|message| message.payload.is_some());
-        let all = (taken.map(|&(_, key, origin)| (key, origin, false)))
-            .chain(untaken.map(|message| (message.key, message.origin, false)))
-            .chain(order.timed.iter());
-        let mut first = BTreeMap::new();
-        for (key, origin, asynchronous) in all {
-            snapshot.held += usize::from(!asynchronous && key > barrier);
-            if first.len() < limit || first.last_key_value().is_some_and(|(last, _)| key < *last) {
-                let kind = if asynchronous {
-                    EntryKind::Asynchronous
-                } else {
-                    EntryKind::Message
-                };
-                first.insert(key, Entry { key, origin, kind });
-            }
-            if first.len() > limit {
-                first.pop_last();
-            }
-        }
-        snapshot.messages.extend(first.into_values());
-        snapshot
     }
 }

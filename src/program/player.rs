@@ -31,7 +31,7 @@ impl Player {
     ) -> io::Result<Self> {
         let shared = Arc::<Shared>::default();
         let theirs = Arc::clone(&shared);
-        let thread = Clock::current().spawn("script", move || {
+        let thread = Clock::current().spawn_own("script", move || {
             let wait_until = |time| theirs.wait_until(start + time);
             script.play(&compositor, wait_until, |progress| {
                 theirs.state.lock().0 = progress

@@ -89,7 +89,7 @@ impl Host {
         let takes_stacks = settings.stacks.is_some();
         let sample = move || sampler::run(&activities, &tell_runner, takes_stacks);
         // It ends with the server, whose observer is its only sender.
-        crate::sys::thread::without_signals(|| Clock::real().spawn("frameloop-sampler", sample))?;
+        Clock::real().spawn_own("frameloop-sampler", sample)?;
 
         let (folder, last_picture) = (SocketFolder::create()?, Arc::<Mutex<_>>::default());
         let (picture, display) = (Arc::clone(&last_picture), compositor.clone());

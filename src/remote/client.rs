@@ -91,7 +91,7 @@ impl Joined {
             let ours = Events(Arc::clone(&events));
             let (endpoint, deputy) = Endpoint::serve_with_deputy(local, peer.clone(), ours)?;
             let serve = |local: &Local| Ok(deputy.serve(local, Events(events))?);
-            let thread = LooperThread::spawn("frameloop-link", serve);
+            let thread = LooperThread::spawn_own("frameloop-link", serve);
             let thread = thread.map_err(|error| io::Error::other(error.to_string()))?;
             readers = Some((endpoint, thread));
             let joined = join(&peer, &options.name, &mut wants_records);

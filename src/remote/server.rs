@@ -43,7 +43,7 @@ impl Server {
         let address = options.address.clone();
         let listener = address.0.listen().map_err(|error| address.error(error))?;
         let compositor = compositor.clone();
-        let thread = LooperThread::spawn("frameloop-serve", move |local: &Local| {
+        let thread = LooperThread::spawn_own("frameloop-serve", move |local: &Local| {
             let door = Door::new(local, compositor, options);
             Ok(door.open(listener)?)
         });
@@ -136,7 +136,7 @@ impl Door {
         let leaving = Leaving(self.left.clone(), self.admitted);
         let (theirs, compositor) = (peer.clone(), self.compositor.clone());
         let options = self.options.clone();
-        let thread = self.local.clock().spawn("frameloop-guest", move || {
+        let thread = self.local.clock().spawn_own("frameloop-guest", move || {
             let _leaving = leaving;
             if let Err(error) = guest::serve(theirs.clone(), compositor, options) {
                 log::warn!("cannot serve process {}: {error}", theirs.pid());

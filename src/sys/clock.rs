@@ -34,6 +34,15 @@ pub(crate) fn timespec(nanos: u64) -> Timespec {
     }
 }
 
+/// Sleeps until a time, so that signals do not lengthen it as they do `std`'s sleep.
+pub(crate) fn sleep(duration: Duration) {
+    let nanos = u64::try_from(duration.as_nanos()).unwrap_or(u64::MAX);
+    let deadline = monotonic().saturating_add(nanos);
+    while monotonic() < deadline {
+        let _ = rustix::thread::clock_nanosleep_absolute(ClockId::Monotonic, &timespec(deadline));
+    }
+}
+
 /// The CPU time that this thread has used.
 pub(crate) fn thread_cpu() -> Duration {
     Duration::from_nanos(read(ClockId::ThreadCPUTime))

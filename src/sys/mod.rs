@@ -10,9 +10,9 @@ pub(crate) mod clock;
 pub(crate) mod cpu_timer;
 #[cfg(feature = "stacks")]
 pub(crate) mod file_map;
+pub(crate) mod fork;
 #[cfg(feature = "remote")]
 pub(crate) mod ipc;
-pub(crate) mod lock;
 #[cfg(feature = "graphics")]
 pub(crate) mod memory;
 pub(crate) mod poll;
@@ -23,9 +23,9 @@ pub(crate) mod ptrace;
 #[cfg(feature = "remote")]
 pub(crate) mod sealed;
 pub(crate) mod seqpacket;
+pub(crate) mod signal;
 #[cfg(all(feature = "wayland-server", feature = "stacks"))]
 pub(crate) mod supervisor;
-#[cfg(feature = "stacks")]
 pub(crate) mod thread;
 #[cfg(feature = "window")]
 pub(crate) mod wayland;
@@ -38,4 +38,15 @@ pub(crate) mod xkb;
 #[cfg(feature = "stacks")]
 pub(crate) fn thread_id() -> i32 {
     rustix::thread::gettid().as_raw_nonzero().get()
+}
+
+/// Asks for the memory at an address to be brought to this CPU. Any address will do.
+#[inline(always)]
+pub(crate) fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch cannot fault, and every x86-64 CPU has it.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+    }
+    let _ = address;
 }

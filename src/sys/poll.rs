@@ -1,11 +1,12 @@
 //! Waiting for fds: epoll, with an eventfd for wake-ups and a timerfd for deadlines.
 
 use std::io;
+use std::ops::Deref;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd};
 use std::time::Duration;
 
 use rustix::buffer::spare_capacity;
-use rustix::event::epoll::{self, EventData};
+use rustix::event::epoll;
 use rustix::event::{EventfdFlags, PollFd, PollFlags, eventfd};
 use rustix::io::Errno;
 use rustix::time::{
@@ -15,6 +16,7 @@ use rustix::time::{
 pub(crate) use epoll::EventFlags as Flags;
 
 use super::clock::timespec;
+use super::fork::Process;
 
 /// The token of the poller's own two fds.
 const OWN: u64 = u64::MAX;
@@ -30,24 +32,45 @@ pub(crate) fn check_spare_fds(count: usize) -> io::Result<()> {
 
 #[derive(Debug)]
 pub(crate) struct Poller {
-    epoll: OwnedFd,
+    epoll: Epoll,
     wake: OwnedFd,
     alarm: OwnedFd,
 }
 
 impl Poller {
     pub(crate) fn new() -> io::Result<Self> {
-        let poller = Self {
-            epoll: epoll::create(epoll::CreateFlags::CLOEXEC)?,
+        let poller = Self::unregistered()?;
+        poller.register()?;
+        Ok(poller)
+    }
+
+    fn unregistered() -> io::Result<Self> {
+        Ok(Self {
+            epoll: Epoll::new()?,
             wake: eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK)?,
             alarm: timerfd_create(TimerfdClockId::Monotonic, TimerfdFlags::CLOEXEC)?,
-        };
-        // Each write and each expiry is an edge of its own, so neither fd ever needs reading.
-        for fd in [&poller.wake, &poller.alarm] {
-            let edges = Flags::IN | Flags::ET;
-            epoll::add(&poller.epoll, fd, EventData::new_u64(OWN), edges)?;
+        })
+    }
+
+    /// Each write and each expiry is an edge of its own, so neither fd ever needs reading.
+    fn register(&self) -> io::Result<()> {
+        let add =
+            |fd: &OwnedFd| self.update(fd.as_raw_fd(), OWN, None, Some(Flags::IN | Flags::ET));
+        add(&self.wake).and_then(|()| add(&self.alarm))
+    }
+
+    /// For a forked child: puts new, empty objects behind the same three fds.
+    pub(crate) fn renew(&self) -> io::Result<()> {
+        let new = Self::unregistered()?;
+        let fds = |it: &Self| [&it.epoll.fd, &it.wake, &it.alarm].map(AsRawFd::as_raw_fd);
+        for (new, old) in fds(&new).into_iter().zip(fds(self)) {
+            // SAFETY: both are this module's own, and `old` stays open as the same kind of object.
+            if unsafe { libc::dup3(new, old, libc::O_CLOEXEC) } < 0 {
+                return Err(io::Error::last_os_error());
+            }
         }
-        Ok(poller)
+        self.epoll.process.make_current();
+        self.register()
     }
 
     /// Ends the current or the next wait.
@@ -65,8 +88,37 @@ impl Poller {
         // It fails only for a malformed time.
         let _ = timerfd_settime(&self.alarm, TimerfdTimerFlags::ABSTIME, &time);
     }
+}
 
-    /// Adds, changes or removes a level-triggered watch, given its flags before and after.
+impl Deref for Poller {
+    type Target = Epoll;
+
+    fn deref(&self) -> &Epoll {
+        &self.epoll
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Epoll {
+    fd: OwnedFd,
+    process: Process,
+}
+
+impl Epoll {
+    pub(crate) fn new() -> io::Result<Self> {
+        Ok(Self {
+            fd: epoll::create(epoll::CreateFlags::CLOEXEC)?,
+            process: Process::current(),
+        })
+    }
+
+    /// False in a forked child, which shares the set with its parent.
+    #[inline]
+    pub(crate) fn is_own(&self) -> bool {
+        self.process.is_current()
+    }
+
+    /// Adds, changes or removes a watch, given its flags before and after. A parent's set is left alone.
     ///
     /// The fd is a number because its owner may be lent to a running callback.
     pub(crate) fn update(
@@ -77,7 +129,7 @@ impl Poller {
         after: Option<Flags>,
     ) -> io::Result<()> {
         let operation = match (before, after) {
-            _ if before == after => return Ok(()),
+            _ if before == after || !self.is_own() => return Ok(()),
             (None, _) => libc::EPOLL_CTL_ADD,
             (_, None) => libc::EPOLL_CTL_DEL,
             // The kernel cannot change an exclusive watch.
@@ -92,7 +144,7 @@ impl Poller {
             u64: token,
         };
         // SAFETY: `event` outlives the call, and the kernel checks both fds.
-        match unsafe { libc::epoll_ctl(self.epoll.as_raw_fd(), operation, fd, &mut event) } {
+        match unsafe { libc::epoll_ctl(self.fd.as_raw_fd(), operation, fd, &mut event) } {
             0 => Ok(()),
             _ => Err(io::Error::last_os_error()),
         }
@@ -103,16 +155,16 @@ impl Poller {
         events.0.clear();
         events.0.reserve(MAX_EVENTS);
         let timeout = (!block).then(|| timespec(0));
-        match epoll::wait(&self.epoll, spare_capacity(&mut events.0), timeout.as_ref()) {
+        match epoll::wait(&self.fd, spare_capacity(&mut events.0), timeout.as_ref()) {
             Ok(_) | Err(Errno::INTR) => Ok(()),
             Err(error) => Err(error.into()),
         }
     }
 }
 
-impl AsFd for Poller {
+impl AsFd for Epoll {
     fn as_fd(&self) -> BorrowedFd<'_> {
-        self.epoll.as_fd()
+        self.fd.as_fd()
     }
 }
 
@@ -132,6 +184,20 @@ pub(crate) fn wait_readable(fd: BorrowedFd<'_>, timeout: Duration) -> bool {
     let timeout = u64::try_from(timeout.as_nanos()).ok().map(timespec);
     let mut fds = [PollFd::from_borrowed_fd(fd, PollFlags::IN)];
     rustix::event::poll(&mut fds, timeout.as_ref()).is_ok_and(|ready| ready > 0)
+}
+
+/// An fd that is always ready, to watch in place of one that epoll refuses for being so.
+pub(crate) fn always_ready() -> io::Result<OwnedFd> {
+    Ok(eventfd(1, EventfdFlags::CLOEXEC)?)
+}
+
+/// The device and inode of what a number names now, if it is open.
+pub(crate) fn identity(fd: RawFd) -> Option<(libc::dev_t, libc::ino_t)> {
+    // SAFETY: zeroes are a valid `stat`, which is all that is written. The kernel checks the fd.
+    unsafe {
+        let mut status: libc::stat = std::mem::zeroed();
+        (libc::fstat(fd, &mut status) == 0).then_some((status.st_dev, status.st_ino))
+    }
 }
 
 /// Whether an error is pending on `fd`.

@@ -2,13 +2,16 @@
 
 use std::{mem, ptr};
 
-/// Runs `spawn` with every signal blocked, so that the thread which it starts takes none of the
+/// Runs `spawn` with every signal but faults blocked, so that the thread which it starts takes none of the
 /// program's.
 pub(crate) fn without_signals<T>(spawn: impl FnOnce() -> T) -> T {
     // SAFETY: zeroes are a valid `sigset_t`, and each pointer is to a live one.
     let before = unsafe {
         let [mut all, mut before]: [libc::sigset_t; 2] = mem::zeroed();
         libc::sigfillset(&mut all);
+        for fault in super::signal::FAULTS {
+            libc::sigdelset(&mut all, fault);
+        }
         libc::pthread_sigmask(libc::SIG_BLOCK, &all, &mut before);
         before
     };
@@ -19,6 +22,7 @@ pub(crate) fn without_signals<T>(spawn: impl FnOnce() -> T) -> T {
 }
 
 /// From now on this thread preempts no other when it wakes. It keeps its share of the CPU.
+#[cfg(feature = "stacks")]
 pub(crate) fn become_batch() {
     // SAFETY: zeroes are the only valid `sched_param` for this policy, and the call only reads it.
     unsafe { libc::sched_setscheduler(0, libc::SCHED_BATCH, &mem::zeroed()) };

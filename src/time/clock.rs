@@ -5,7 +5,7 @@ use std::panic::Location;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
-use std::{fmt, hint, io, thread};
+use std::{fmt, hint, io};
 
 use super::schedule::Await;
 use super::world::{Member, World};
@@ -79,8 +79,8 @@ impl Clock {
             match self.member() {
                 Some(member) => drop(member.wait(Await::until(deadline))),
                 // The pause keeps a loop of sleeps from spinning.
-                None if self.failure().is_some() => return thread::sleep(OUTSIDER_POLL),
-                None => thread::sleep(self.real_timeout(deadline)),
+                None if self.failure().is_some() => return sys::clock::sleep(OUTSIDER_POLL),
+                None => sys::clock::sleep(self.real_timeout(deadline)),
             }
         }
     }
@@ -115,6 +115,15 @@ impl Clock {
         F: FnOnce() -> T + Send + 'static,
     {
         Thread::spawn(self, name.into(), f)
+    }
+
+    /// For the library's own threads, which take no signal that is meant for the program.
+    pub(crate) fn spawn_own<T: Send + 'static>(
+        &self,
+        name: &str,
+        f: impl FnOnce() -> T + Send + 'static,
+    ) -> io::Result<Thread<T>> {
+        sys::thread::without_signals(|| self.spawn(name, f))
     }
 
     pub(super) fn member(&self) -> Option<Rc<Member>> {

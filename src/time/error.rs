@@ -50,6 +50,8 @@ pub enum JoinError {
     Panicked(String),
     /// It is the calling thread.
     OwnThread,
+    /// It belongs to the process that this one was forked from.
+    Forked,
     /// Its simulation failed.
     Simulation(SimulationError),
 }
@@ -58,6 +60,7 @@ impl fmt::Display for JoinError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Panicked(message) => write!(f, "the thread panicked: {message}"),
+            Self::Forked => f.write_str("the thread stayed in the parent of this forked process"),
             Self::OwnThread => f.write_str("a thread cannot join itself"),
             Self::Simulation(error) => error.fmt(f),
         }

@@ -10,6 +10,7 @@ use parking_lot::Mutex;
 
 use super::world::Member;
 use super::{Clock, JoinError, Signal, Timestamp, Wait, panic_message};
+use crate::sys::fork::Process;
 
 /// How long the threads of a failed simulation get to notice it, and end.
 const GRACE: Duration = Duration::from_secs(1);
@@ -18,6 +19,7 @@ const GRACE: Duration = Duration::from_secs(1);
 pub struct Thread<T> {
     handle: thread::JoinHandle<T>,
     exit: Arc<Exit>,
+    process: Process,
 }
 
 #[derive(Default)]
@@ -27,12 +29,12 @@ struct Exit {
 }
 
 /// Announces the thread's end, even after a panic.
-struct Farewell {
+struct ExitGuard {
     exit: Arc<Exit>,
     member: Option<Rc<Member>>,
 }
 
-impl Drop for Farewell {
+impl Drop for ExitGuard {
     fn drop(&mut self) {
         *self.exit.done.lock() = true;
         self.exit.signal.notify_all();
@@ -61,7 +63,7 @@ impl<T: Send + 'static> Thread<T> {
             let (exit, seat) = (Arc::clone(&exit), seat.clone());
             move || {
                 let member = seat.map(|(world, id)| Member::join(world, id));
-                let _farewell = Farewell { exit, member };
+                let _exit = ExitGuard { exit, member };
                 f()
             }
         });
@@ -71,6 +73,7 @@ impl<T: Send + 'static> Thread<T> {
         Ok(Self {
             handle: spawned?,
             exit,
+            process: Process::current(),
         })
     }
 }
@@ -81,13 +84,22 @@ impl<T> Thread<T> {
         *self.exit.done.lock()
     }
 
+    /// A forked child has none of its parent's other threads.
+    pub(crate) fn is_in_this_process(&self) -> bool {
+        self.process.is_current()
+    }
+
     /// Waits for the thread to end, and returns its result.
     ///
     /// # Errors
     /// If it panicked or is the calling thread, or if the caller's simulation has failed.
     #[track_caller]
     pub fn join(self) -> Result<T, JoinError> {
-        if self.handle.thread().id() == thread::current().id() {
+        if !self.is_in_this_process() {
+            // Its handle names a thread of the parent's, so it must not even be detached.
+            std::mem::forget(self.handle);
+            return Err(JoinError::Forked);
+        } else if self.handle.thread().id() == thread::current().id() {
             return Err(JoinError::OwnThread);
         }
         let clock = Clock::current();

@@ -34,7 +34,7 @@ impl Monitor {
             site,
             shared: Arc::clone(&shared),
         };
-        clock.spawn("watchdog-lock", move || {
+        clock.spawn_own("watchdog-lock", move || {
             let (state, stop) = &*shared;
             let mut state = state.lock();
             while !state.stopped {

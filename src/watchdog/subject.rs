@@ -142,7 +142,7 @@ impl Findings {
             })
         };
         // A stuck callback keeps its frame's barrier up too, and is the better report.
-        let first = queue.barriers.first().map(|barrier| barrier.key.order());
+        let first = queue.barriers.first().map(|barrier| barrier.key.serial());
         let first = first.filter(|_| self.barrier.is_reported() || !self.stuck.is_reported());
         self.barrier.track(first, now, timeout, barrier, report);
 

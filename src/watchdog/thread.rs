@@ -56,7 +56,7 @@ impl Watchdog {
         let theirs = Arc::clone(&shared);
         let thread = shared
             .clock
-            .spawn("watchdog", move || theirs.run(on_alert))?;
+            .spawn_own("watchdog", move || theirs.run(on_alert))?;
         Ok(Self {
             shared,
             thread: Some(thread),

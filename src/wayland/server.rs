@@ -69,7 +69,7 @@ impl Server {
             keymap: keymap.ok(),
         });
         let theirs = Arc::clone(&shared);
-        let thread = LooperThread::spawn("frameloop-wayland", move |local: &Local| {
+        let thread = LooperThread::spawn_own("frameloop-wayland", move |local: &Local| {
             Ok(Clients::start(local, theirs, listener)?)
         });
         let thread = thread.map_err(|error| io::Error::other(error.to_string()))?;
@@ -225,7 +225,7 @@ impl Clients {
         self.admitted += 1;
         let (id, pid) = (ClientId(self.admitted), peer.pid.as_raw_nonzero().get());
         let (shared, ended) = (Arc::clone(&self.shared), self.ended.clone());
-        let thread = LooperThread::spawn("frameloop-client", move |local: &Local| {
+        let thread = LooperThread::spawn_own("frameloop-client", move |local: &Local| {
             Ok(Client::start(local, shared, (id, pid), socket, ended)?)
         });
         let thread = thread.map_err(|error| io::Error::other(error.to_string()))?;

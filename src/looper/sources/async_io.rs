@@ -1,0 +1,330 @@
+//! A lasting adapter that lets tasks read and write an fd.
+
+use std::any::Any;
+use std::cell::{Cell, RefCell};
+use std::fmt;
+use std::future::poll_fn;
+use std::io::{self, ErrorKind, Read, Write};
+use std::net::{SocketAddr, TcpListener, TcpStream};
+use std::os::fd::{AsFd, BorrowedFd};
+use std::os::unix::net::{self as unix, UnixListener, UnixStream};
+use std::rc::Rc;
+use std::task::{Context, Poll, Waker};
+
+use crate::looper::{Local, Ready, Repeat, Watch};
+use crate::sys::poll::Flags;
+
+/// After this many calls that did not block, a task lets other messages run.
+const CALLS_BEFORE_YIELDING: u32 = 64;
+
+/// An fd that tasks on one looper can [read and write](Local::adapt). It holds no second fd.
+///
+/// Its calls take `&self`, so one task may read while another writes. With the feature
+/// `futures-io-0_3`, it and a reference to it are `AsyncRead` and `AsyncWrite`. Closing one of those
+/// shuts down a socket's writing.
+pub struct Async<T> {
+    /// It ends before the fd is closed.
+    _watch: Watch,
+    io: T,
+    state: Rc<State>,
+    local: Local,
+}
+
+#[derive(Default)]
+struct State {
+    read: Direction,
+    write: Direction,
+    /// Whether a short read shows that nothing is left, as for TCP until its end or urgent data.
+    trusts_short_reads: Cell<bool>,
+}
+
+#[derive(Default)]
+struct Direction {
+    /// A call would block, and the fd has had no edge since.
+    is_blocked: Cell<bool>,
+    calls: Cell<u32>,
+    wakers: RefCell<Vec<Waker>>,
+}
+
+impl Direction {
+    fn unblock(&self) {
+        self.is_blocked.set(false);
+        let mut wakers = self.wakers.take();
+        wakers.drain(..).for_each(Waker::wake);
+        // The empty list keeps its room.
+        if self.wakers.borrow().is_empty() {
+            self.wakers.replace(wakers);
+        }
+    }
+
+    fn poll<R>(
+        &self,
+        cx: &Context<'_>,
+        mut call: impl FnMut() -> io::Result<R>,
+    ) -> Poll<io::Result<R>> {
+        while !self.is_blocked.get() {
+            if self.calls.replace(self.calls.get() + 1) == CALLS_BEFORE_YIELDING {
+                self.calls.set(0);
+                cx.waker().wake_by_ref();
+                return Poll::Pending;
+            }
+            match call() {
+                Err(error) if error.kind() == ErrorKind::WouldBlock => self.is_blocked.set(true),
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                result => return Poll::Ready(result),
+            }
+        }
+        self.calls.set(0);
+        if !self
+            .wakers
+            .borrow()
+            .iter()
+            .any(|it| it.will_wake(cx.waker()))
+        {
+            let waker = cx.waker().clone();
+            self.wakers.borrow_mut().push(waker);
+        }
+        Poll::Pending
+    }
+}
+
+impl State {
+    fn on_edge(&self, Ready(flags): Ready) {
+        if flags.intersects(Flags::HUP | Flags::ERR | Flags::RDHUP | Flags::PRI) {
+            self.trusts_short_reads.set(false);
+        }
+        if flags.intersects(!Flags::OUT) {
+            self.read.unblock();
+        }
+        if flags.intersects(Flags::OUT | Flags::HUP | Flags::ERR) {
+            self.write.unblock();
+        }
+    }
+
+    fn poll_read(
+        &self,
+        cx: &Context<'_>,
+        mut io: impl Read,
+        buffer: &mut [u8],
+    ) -> Poll<io::Result<usize>> {
+        let read = self.read.poll(cx, || io.read(buffer));
+        if let Poll::Ready(Ok(count @ 1..)) = read {
+            // This saves the call that would only have failed.
+            (self.read.is_blocked).set(count < buffer.len() && self.trusts_short_reads.get());
+        }
+        read
+    }
+}
+
+impl Local {
+    /// Makes `io` non-blocking, and lets tasks wait for it.
+    ///
+    /// ```
+    /// use std::os::unix::net::UnixStream;
+    ///
+    /// let looper = frameloop::looper::Looper::new()?;
+    /// let (local, handler, (left, right)) = (looper.local(), looper.handler(), UnixStream::pair()?);
+    /// let (left, right) = (local.adapt(left)?, local.adapt(right)?);
+    /// let _task = local.spawn(async move {
+    ///     left.write_all(b"hello").await.unwrap();
+    ///     assert_eq!(right.read(&mut [0; 64]).await.unwrap(), 5);
+    ///     handler.quit();
+    /// });
+    /// looper.run()?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As for [`watch`](Self::watch).
+    #[track_caller]
+    pub fn adapt<T: AsFd + 'static>(&self, io: T) -> io::Result<Async<T>> {
+        let state = Rc::<State>::default();
+        (state.trusts_short_reads).set((&io as &dyn Any).is::<TcpStream>());
+        let own = Rc::clone(&state);
+        let watch = self.watch_edges(io.as_fd(), move |ready| {
+            own.on_edge(ready);
+            Repeat::Again
+        })?;
+        let adapter = Async {
+            _watch: watch,
+            io,
+            state,
+            local: self.clone(),
+        };
+        rustix::io::ioctl_fionbio(&adapter, true)?;
+        Ok(adapter)
+    }
+}
+
+impl<T> Async<T> {
+    /// What it adapts.
+    pub fn get_ref(&self) -> &T {
+        &self.io
+    }
+
+    /// Ends the watch, and gives back what it adapted, which stays non-blocking.
+    pub fn into_inner(self) -> T {
+        self.io
+    }
+
+    /// Calls `f` until it does not fail with `WouldBlock`, waiting for data in between.
+    ///
+    /// # Errors
+    /// Any other error of `f`.
+    pub async fn read_with<R>(&self, mut f: impl FnMut(&T) -> io::Result<R>) -> io::Result<R> {
+        poll_fn(|cx| self.state.read.poll(cx, || f(&self.io))).await
+    }
+
+    /// Calls `f` until it does not fail with `WouldBlock`, waiting for room in between.
+    ///
+    /// # Errors
+    /// Any other error of `f`.
+    pub async fn write_with<R>(&self, mut f: impl FnMut(&T) -> io::Result<R>) -> io::Result<R> {
+        poll_fn(|cx| self.state.write.poll(cx, || f(&self.io))).await
+    }
+
+    /// Reads some bytes, and returns how many: 0 at the end. None is lost if the future is dropped.
+    ///
+    /// # Errors
+    /// If the read fails.
+    pub async fn read(&self, buffer: &mut [u8]) -> io::Result<usize>
+    where
+        for<'a> &'a T: Read,
+    {
+        poll_fn(|cx| self.state.poll_read(cx, &self.io, buffer)).await
+    }
+
+    /// Writes all of `bytes`.
+    ///
+    /// # Errors
+    /// If a write fails, or takes nothing.
+    pub async fn write_all(&self, mut bytes: &[u8]) -> io::Result<()>
+    where
+        for<'a> &'a T: Write,
+    {
+        while !bytes.is_empty() {
+            match self.write_with(|mut io| io.write(bytes)).await? {
+                0 => return Err(ErrorKind::WriteZero.into()),
+                count => bytes = &bytes[count..],
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Async<TcpListener> {
+    /// The next connection.
+    ///
+    /// # Errors
+    /// If accepting it fails, as when the process is out of fds.
+    pub async fn accept(&self) -> io::Result<(Async<TcpStream>, SocketAddr)> {
+        let (stream, address) = self.read_with(TcpListener::accept).await?;
+        Ok((self.local.adapt(stream)?, address))
+    }
+}
+
+impl Async<UnixListener> {
+    /// The next connection.
+    ///
+    /// # Errors
+    /// If accepting it fails, as when the process is out of fds.
+    pub async fn accept(&self) -> io::Result<(Async<UnixStream>, unix::SocketAddr)> {
+        let (stream, address) = self.read_with(UnixListener::accept).await?;
+        Ok((self.local.adapt(stream)?, address))
+    }
+}
+
+impl<T: AsFd> AsFd for Async<T> {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.io.as_fd()
+    }
+}
+
+impl<T: fmt::Debug> fmt::Debug for Async<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Async").field(&self.io).finish()
+    }
+}
+
+#[cfg(feature = "futures-io-0_3")]
+mod traits {
+    use std::pin::Pin;
+    use std::task::ready;
+
+    use futures_io::{AsyncRead, AsyncWrite};
+    use rustix::io::Errno;
+    use rustix::net::{Shutdown, shutdown};
+
+    use super::*;
+
+    type Polled<T> = Poll<io::Result<T>>;
+
+    fn stop_writing(fd: impl AsFd) -> Polled<()> {
+        match shutdown(fd, Shutdown::Write) {
+            Ok(()) | Err(Errno::NOTSOCK | Errno::NOTCONN) => Poll::Ready(Ok(())),
+            Err(error) => Poll::Ready(Err(error.into())),
+        }
+    }
+
+    /// What it adapts is never pinned.
+    impl<T> Unpin for Async<T> {}
+
+    impl<T: Read> AsyncRead for Async<T> {
+        fn poll_read(
+            self: Pin<&mut Self>,
+            cx: &mut Context<'_>,
+            buffer: &mut [u8],
+        ) -> Polled<usize> {
+            let Self { state, io, .. } = self.get_mut();
+            state.poll_read(cx, io, buffer)
+        }
+    }
+
+    impl<'a, T> AsyncRead for &'a Async<T>
+    where
+        &'a T: Read,
+    {
+        fn poll_read(
+            self: Pin<&mut Self>,
+            cx: &mut Context<'_>,
+            buffer: &mut [u8],
+        ) -> Polled<usize> {
+            self.state.poll_read(cx, &self.io, buffer)
+        }
+    }
+
+    impl<T: Write + AsFd> AsyncWrite for Async<T> {
+        fn poll_write(self: Pin<&mut Self>, cx: &mut Context<'_>, bytes: &[u8]) -> Polled<usize> {
+            let Self { state, io, .. } = self.get_mut();
+            state.write.poll(cx, || io.write(bytes))
+        }
+
+        fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled<()> {
+            let Self { state, io, .. } = self.get_mut();
+            state.write.poll(cx, || io.flush())
+        }
+
+        fn poll_close(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled<()> {
+            ready!(self.as_mut().poll_flush(cx))?;
+            stop_writing(&self.io)
+        }
+    }
+
+    impl<'a, T: AsFd> AsyncWrite for &'a Async<T>
+    where
+        &'a T: Write,
+    {
+        fn poll_write(self: Pin<&mut Self>, cx: &mut Context<'_>, bytes: &[u8]) -> Polled<usize> {
+            self.state.write.poll(cx, || (&self.io).write(bytes))
+        }
+
+        fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled<()> {
+            self.state.write.poll(cx, || (&self.io).flush())
+        }
+
+        fn poll_close(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled<()> {
+            ready!(self.as_mut().poll_flush(cx))?;
+            stop_writing(&self.io)
+        }
+    }
+}

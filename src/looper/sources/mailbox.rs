@@ -1,0 +1,286 @@
+//! Typed messages with one receiving callback.
+
+use std::any::Any;
+use std::cell::{Cell, RefCell};
+use std::collections::VecDeque;
+use std::fmt;
+use std::marker::PhantomData;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+
+use crate::looper::core::Core;
+use crate::looper::registry::{Registry, Token};
+use crate::looper::shared::Shared;
+use crate::looper::{Handler, Local, MessageId, SendError};
+use crate::message_queue::{Callback, Cancel, Owner, Run, Ticket, When};
+use crate::record::Origin;
+use crate::time::Timestamp;
+
+/// The looper holds the references of this many delivered values at most.
+const MAX_DELIVERED: usize = 256;
+
+#[derive(Default)]
+pub(in crate::looper) struct Mailboxes {
+    /// Each is a `Receiver<M>`.
+    receivers: Registry<Rc<dyn Any>, ()>,
+    /// The references that one mailbox's latest values held to it. Dropping them one by one would
+    /// move their count between the sender's CPU and the looper's for each value.
+    delivered: RefCell<Vec<Arc<Inner>>>,
+    delivered_to: Cell<Owner>,
+}
+
+impl Mailboxes {
+    #[inline(always)]
+    pub(in crate::looper) fn is_prepared_for(&self, owner: Owner) -> bool {
+        self.delivered_to.get() == owner
+    }
+
+    /// For the start of a message, so that no other code can tell that references are held.
+    pub(in crate::looper) fn prepare_for(&self, owner: Owner) {
+        if self.delivered_to.get() != owner {
+            self.release_delivered();
+            self.delivered_to.set(owner);
+        }
+    }
+
+    pub(in crate::looper) fn release_delivered(&self) {
+        if !self.delivered.borrow().is_empty() {
+            let mut delivered = self.delivered.take();
+            delivered.clear();
+            self.delivered.replace(delivered);
+        }
+    }
+
+    pub(in crate::looper) fn clear(&self, shared: &Shared) -> bool {
+        shared.drop_all(self.delivered.take()) | self.receivers.clear(shared)
+    }
+}
+
+type Receive<M> = dyn FnMut(M, &Mailbox<M>);
+
+struct Receiver<M> {
+    callback: RefCell<Box<Receive<M>>>,
+    /// Values that fell due in a turn that the callback took.
+    backlog: RefCell<VecDeque<M>>,
+}
+
+/// Sends values from any thread to a [callback](Local::mailbox) on a looper.
+///
+/// Each value is a message, in the same order as posted closures, and its site is the send. The
+/// callback is dropped once no clone of this and no value is left.
+pub struct Mailbox<M>(Arc<Inner>, PhantomData<Arc<Mutex<M>>>);
+
+/// The alignment keeps the fields, which the looper reads, apart from the `Arc`'s count.
+#[repr(align(128))]
+struct Inner {
+    handler: Handler,
+    token: Option<Token>,
+    owner: Owner,
+}
+
+impl Local {
+    /// Makes a mailbox whose values go to `f`, which may send to it again.
+    ///
+    /// ```
+    /// use frameloop::looper::Looper;
+    ///
+    /// let looper = Looper::new()?;
+    /// let handler = looper.handler();
+    /// let countdown = looper.local().mailbox(move |n: u32, mailbox| match n {
+    ///     0 => handler.quit(),
+    ///     _ => drop(mailbox.send(n - 1)),
+    /// });
+    /// countdown.send(3)?;
+    /// looper.run()?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn mailbox<M: Send + 'static>(
+        &self,
+        f: impl FnMut(M, &Mailbox<M>) + 'static,
+    ) -> Mailbox<M> {
+        let receiver = Rc::new(Receiver::<M> {
+            callback: RefCell::new(Box::new(f)),
+            backlog: RefCell::default(),
+        });
+        let core = self.core.upgrade();
+        let token = core.map(|core| core.mailboxes.receivers.insert(receiver, ()));
+        let inner = Inner {
+            handler: self.handler.clone(),
+            token,
+            owner: Owner::new(token.map_or(0, |token| token.slot() as u64)),
+        };
+        Mailbox(Arc::new(inner), PhantomData)
+    }
+}
+
+impl<M: Send + 'static> Mailbox<M> {
+    /// Like [`Handler::post`].
+    ///
+    /// # Errors
+    /// If the looper has quit or its queue is full, the value comes back.
+    #[inline]
+    #[track_caller]
+    pub fn send(&self, value: M) -> Result<MessageId, SendError<M>> {
+        self.enqueue(When::Now, value)
+    }
+
+    /// Like [`Handler::post_delayed`].
+    ///
+    /// # Errors
+    /// If the looper has quit or its queue is full, the value comes back.
+    #[track_caller]
+    pub fn send_delayed(&self, delay: Duration, value: M) -> Result<MessageId, SendError<M>> {
+        self.enqueue(self.0.handler.after(delay), value)
+    }
+
+    /// Like [`Handler::post_at`].
+    ///
+    /// # Errors
+    /// If the looper has quit or its queue is full, the value comes back.
+    #[track_caller]
+    pub fn send_at(&self, time: impl Into<Timestamp>, value: M) -> Result<MessageId, SendError<M>> {
+        self.enqueue(When::At(time.into()), value)
+    }
+
+    /// Like [`Handler::post_front`].
+    ///
+    /// # Errors
+    /// If the looper has quit or its queue is full, the value comes back.
+    #[track_caller]
+    pub fn send_front(&self, value: M) -> Result<MessageId, SendError<M>> {
+        self.enqueue(When::Front, value)
+    }
+
+    /// Drops the pending values that match, and returns how many there were.
+    ///
+    /// `matches` sees them in no particular order. The delivery of the one that it is looking at
+    /// waits for it, so it should be quick.
+    pub fn remove_if(&self, mut matches: impl FnMut(&M) -> bool) -> usize {
+        let inbox = &self.0.handler.shared.inbox;
+        let remove = |&ticket: &Ticket| {
+            self.test(ticket, &mut matches) && matches!(inbox.cancel(ticket), Cancel::Done(_))
+        };
+        inbox
+            .owned_by(self.0.owner)
+            .into_iter()
+            .filter(remove)
+            .count()
+    }
+
+    /// Whether a pending value matches. `matches` is called as for [`remove_if`](Self::remove_if).
+    pub fn contains(&self, mut matches: impl FnMut(&M) -> bool) -> bool {
+        let tickets = self.0.handler.shared.inbox.owned_by(self.0.owner);
+        (tickets.into_iter()).any(|ticket| self.test(ticket, &mut matches))
+    }
+
+    fn test(&self, ticket: Ticket, matches: impl FnOnce(&M) -> bool) -> bool {
+        let shared = &self.0.handler.shared;
+        shared.loans.test(&shared.inbox, ticket, |callback| {
+            let delivery = callback.downcast_ref::<Delivery<M>>();
+            delivery.is_some_and(|it| Arc::ptr_eq(&it.mailbox.0, &self.0) && matches(&it.value))
+        })
+    }
+
+    /// The handler that it sends through, for cancelling one value by its id.
+    pub fn handler(&self) -> &Handler {
+        &self.0.handler
+    }
+
+    #[inline(always)]
+    #[track_caller]
+    fn enqueue(&self, when: When, value: M) -> Result<MessageId, SendError<M>> {
+        let (handler, mailbox) = (&self.0.handler, self.clone());
+        let delivery = Delivery { value, mailbox };
+        let sent = handler.enqueue(handler.origin(), when, self.0.owner, delivery);
+        sent.map_err(|(refusal, callback)| SendError {
+            value: Delivery::value_of(callback),
+            reason: refusal.into(),
+        })
+    }
+}
+
+/// The message that carries a value.
+struct Delivery<M> {
+    value: M,
+    mailbox: Mailbox<M>,
+}
+
+impl<M: 'static> Delivery<M> {
+    #[cold]
+    fn value_of(callback: Callback) -> M {
+        let delivery = callback.downcast::<Self>();
+        delivery.expect("a refused callback comes back").value
+    }
+}
+
+impl<M: 'static> Run for Delivery<M> {
+    #[inline]
+    fn run(self) {
+        let Self { value, mailbox } = self;
+        let (Some(token), Some(core)) = (mailbox.0.token, Core::current()) else {
+            return;
+        };
+        let mailboxes = &core.mailboxes;
+        let receiver = mailboxes.receivers.with(token, |it| Rc::clone(it));
+        if let Some(receiver) =
+            (receiver.as_deref()).and_then(<dyn Any>::downcast_ref::<Receiver<M>>)
+        {
+            receiver.receive(value, &mailbox);
+        }
+        if mailboxes.delivered.borrow().len() == MAX_DELIVERED {
+            mailboxes.release_delivered();
+        }
+        mailboxes.delivered.borrow_mut().push(mailbox.0);
+    }
+}
+
+impl<M> Receiver<M> {
+    #[inline]
+    fn receive(&self, mut value: M, mailbox: &Mailbox<M>) {
+        let Ok(mut callback) = self.callback.try_borrow_mut() else {
+            return self.backlog.borrow_mut().push_back(value);
+        };
+        loop {
+            callback(value, mailbox);
+            match self.backlog.borrow_mut().pop_front() {
+                Some(next) => value = next,
+                None => return,
+            }
+        }
+    }
+}
+
+impl Drop for Inner {
+    fn drop(&mut self) {
+        let Some(token) = self.token else {
+            return;
+        };
+        let remove = move || {
+            Core::current()
+                .into_iter()
+                .for_each(|core| drop(core.mailboxes.receivers.remove(token)))
+        };
+        if self.handler.is_current() {
+            remove();
+        } else {
+            let handler = self.handler.unbounded();
+            // A refusal means that the looper has quit, and will drop the callback.
+            let _ = handler.post_from(Origin::caller(None), When::Now, remove);
+        }
+    }
+}
+
+impl<M> Clone for Mailbox<M> {
+    fn clone(&self) -> Self {
+        Self(Arc::clone(&self.0), PhantomData)
+    }
+}
+
+impl<M> fmt::Debug for Mailbox<M> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Mailbox").field(&self.0.handler).finish()
+    }
+}

@@ -1,0 +1,156 @@
+//! The queue as threads share it. It has no lock, and no call here waits for another thread.
+//!
+//! A post reserves a slot, fills it in and publishes it. A thread that would otherwise have to wait
+//! for a reserved slot revokes it, and its poster starts again. A cancel and the looper's claim
+//! are each a compare-and-swap on the slot, so exactly one of them wins.
+//!
+//! | file | job |
+//! |---|---|
+//! | `post`, `cancel`, `inspect` | what any thread may do |
+//! | `reader`, `cursor` | what only the looper does |
+//! | `plain`, `timed`, `control` | what they share |
+//! | `slot`, `slab` | the memory of that |
+
+#![allow(unsafe_code)]
+
+mod cancel;
+mod control;
+mod cursor;
+mod inspect;
+mod plain;
+mod post;
+mod reader;
+mod slab;
+mod slot;
+mod timed;
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Release;
+use std::time::Duration;
+
+pub(crate) use self::cancel::Cancel;
+use self::control::{Control, Flags, Sleep};
+pub(crate) use self::inspect::{Loan, Unavailable};
+use self::plain::Plain;
+pub(crate) use self::reader::{Next, Reader};
+use self::sync::AtomicU64;
+use self::timed::Timed;
+use super::sync;
+use crate::message_queue::{Host, Kind};
+use crate::time::Timestamp;
+
+/// Posters and the looper write to different ones of these, so they must not share a cache line.
+#[repr(align(128))]
+struct Padded<T>(T);
+
+pub(crate) struct Inbox<T, H> {
+    plain: Plain<T>,
+    timed: Padded<Timed<T>>,
+    control: Padded<Control>,
+    progress: Padded<Progress>,
+    counts: Padded<Counts>,
+    /// After a safe quit, the last due time that still runs.
+    keep_until: AtomicU64,
+    bound: Option<usize>,
+    /// How long before a timer the looper stops sleeping.
+    timer_spin: Duration,
+    pub(crate) host: H,
+}
+
+/// What has become of the plain slots.
+struct Progress {
+    passed: AtomicU64,
+    /// Those that were cancelled or revoked, once the looper has passed them and at once.
+    skipped: AtomicU64,
+    removed: AtomicU64,
+}
+
+struct Counts {
+    /// The messages that count against the bound, if there is one.
+    admitted: AtomicU64,
+    timed_messages: AtomicU64,
+    /// The timed entries that are not messages.
+    timed_others: AtomicU64,
+}
+
+impl<T, H: Host> Inbox<T, H> {
+    /// Makes an inbox, and the looper's end of it.
+    pub(crate) fn open(host: H, bound: Option<usize>, timer_spin: Duration) -> Reader<T, H> {
+        let zero = || AtomicU64::new(0);
+        Reader::new(&Arc::new(Self {
+            plain: Plain::new(),
+            timed: Padded(Timed::new()),
+            control: Padded(Control::new()),
+            progress: Padded(Progress {
+                passed: zero(),
+                skipped: zero(),
+                removed: zero(),
+            }),
+            counts: Padded(Counts {
+                admitted: zero(),
+                timed_messages: zero(),
+                timed_others: zero(),
+            }),
+            keep_until: AtomicU64::new(Timestamp::MAX.as_nanos()),
+            bound,
+            timer_spin,
+            host,
+        }))
+    }
+
+    pub(crate) fn is_open(&self) -> bool {
+        self.control.0.flags().is_open()
+    }
+
+    /// Gives plain messages their true time from now on, or stops doing so.
+    pub(crate) fn set_always_stamp(&self, always: bool) {
+        match always {
+            true => self.control.0.set(Flags::ALWAYS_STAMP),
+            false => self.control.0.clear(Flags::ALWAYS_STAMP),
+        };
+    }
+
+    /// Makes the looper look around, even if it is asleep or about to be.
+    pub(crate) fn notify(&self) {
+        self.control.0.set(Flags::CHANGED);
+        let sleep = self.control.0.sleep();
+        if !sleep.is(Sleep::Awake) {
+            self.control.0.wake(sleep, &self.host);
+        }
+    }
+
+    /// For the looper's thread, when its alarm has been lost.
+    pub(crate) fn forget_alarm(&self) {
+        self.control.0.note_alarm(Timestamp::MAX);
+    }
+
+    fn alarm_for(&self, when: Timestamp) -> Timestamp {
+        match when {
+            Timestamp::MAX => when,
+            when => when - self.timer_spin,
+        }
+    }
+
+    /// Gives back one message's share of the bound.
+    #[inline(always)]
+    fn free_place(&self) {
+        if self.bound.is_some() {
+            self.counts.0.admitted.fetch_sub(1, Release);
+        }
+    }
+
+    fn timed_count(&self, kind: Kind) -> &AtomicU64 {
+        match kind.is_message() {
+            true => &self.counts.0.timed_messages,
+            false => &self.counts.0.timed_others,
+        }
+    }
+
+    /// Counts a timed entry that has run or been cancelled.
+    fn count_timed_end(&self, kind: Kind) {
+        self.timed_count(kind).fetch_sub(1, Release);
+        if kind.is_message() {
+            self.free_place();
+        }
+    }
+}

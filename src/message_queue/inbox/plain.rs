@@ -1,0 +1,311 @@
+//! Plain messages, first in and first out, in blocks of slots.
+//!
+//! A poster reserves a slot of the last block with one addition to `tail`. Blocks are numbered in
+//! sequence and are not linked, so whoever finishes with one gives it back, wherever it is.
+
+use std::ops::Deref;
+use std::sync::OnceLock;
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use std::{array, ptr};
+
+use super::Padded;
+use super::slab::{self, Entry, Slab};
+use super::slot::{Slot, State, Status};
+use super::sync::{AtomicPtr, AtomicU32, AtomicU64, BLOCK_LEN, SHORTCUTS};
+use crate::message_queue::Ticket;
+
+pub(super) const LEN: u64 = BLOCK_LEN as u64;
+
+/// A slot has a cache line to itself.
+#[repr(align(64))]
+pub(super) struct Aligned<T>(pub(super) Slot<T>);
+
+#[repr(align(64))]
+pub(super) struct Block<T> {
+    /// One for each slot that is not yet given back, one for being the last block, and one for each
+    /// [`Ref`]. While it is above 0, no field below `is_closed` changes.
+    references: AtomicU64,
+    /// A hint: the index of the block after it.
+    next: AtomicU32,
+    /// 1 once it is certain to have been the last block, and to have no slot left to reserve.
+    is_closed: AtomicU32,
+    sequence: AtomicU64,
+    generation: AtomicU64,
+    /// Only the thread that has just taken the block sets this, so that none waits for it.
+    slots: OnceLock<Box<[Aligned<T>]>>,
+}
+
+impl<T> Entry for Block<T> {
+    fn new(generation: u64) -> Self {
+        Self {
+            references: AtomicU64::new(0),
+            next: AtomicU32::new(0),
+            is_closed: AtomicU32::new(0),
+            sequence: AtomicU64::new(0),
+            generation: AtomicU64::new(generation),
+            slots: OnceLock::new(),
+        }
+    }
+
+    #[inline(always)]
+    fn generation(&self) -> u64 {
+        self.generation.load(Relaxed)
+    }
+}
+
+impl<T> Block<T> {
+    pub(super) fn sequence(&self) -> u64 {
+        self.sequence.load(Relaxed)
+    }
+
+    pub(super) fn next(&self) -> u32 {
+        self.next.load(Relaxed)
+    }
+
+    #[inline(always)]
+    pub(super) fn slots(&self) -> &[Aligned<T>] {
+        self.slots.get().map_or(&[], |slots| slots)
+    }
+
+    #[inline(always)]
+    pub(super) fn ticket(&self, index: u32, offset: usize) -> Ticket {
+        let place = index * BLOCK_LEN as u32 + offset as u32;
+        Ticket::new(false, place, self.generation())
+    }
+
+    fn is_closed(&self) -> bool {
+        self.is_closed.load(Acquire) == 1
+    }
+}
+
+/// From the lowest bit: the last block's index, the low bits of its sequence number, and how many
+/// posters have asked for a slot of it. Each thread that asks too late adds one at most.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Tail(u64);
+
+impl Tail {
+    const INDEX_BITS: u32 = 21;
+    const ONE_SLOT: u64 = 1 << 46;
+
+    pub(super) fn new(index: u32, sequence: u64) -> Self {
+        Self((sequence << Self::INDEX_BITS) % Self::ONE_SLOT | u64::from(index))
+    }
+
+    #[inline(always)]
+    pub(super) fn index(self) -> u32 {
+        (self.0 % (1 << Self::INDEX_BITS)) as u32
+    }
+
+    #[inline(always)]
+    pub(super) fn offset(self) -> usize {
+        (self.0 / Self::ONE_SLOT) as usize
+    }
+
+    pub(super) fn has_same_block(self, other: Self) -> bool {
+        self.0 % Self::ONE_SLOT == other.0 % Self::ONE_SLOT
+    }
+}
+
+pub(super) struct Plain<T> {
+    tail: Padded<AtomicU64>,
+    /// For each of the first blocks, its slots and its first ticket's bits. A post that finds them
+    /// here is a third faster than one that goes through the slab.
+    shortcuts: [(AtomicPtr<Aligned<T>>, AtomicU64); SHORTCUTS],
+    pub(super) blocks: Slab<Block<T>, 1>,
+}
+
+impl<T> Plain<T> {
+    pub(super) fn new() -> Self {
+        let plain = Self {
+            tail: Padded(AtomicU64::new(Tail::new(0, 0).0)),
+            shortcuts: array::from_fn(|_| (AtomicPtr::new(ptr::null_mut()), AtomicU64::new(0))),
+            blocks: Slab::new(),
+        };
+        plain.new_block(0);
+        plain
+    }
+
+    /// Reserves a slot, unless the last block is full and needs [`extend`](Self::extend).
+    ///
+    /// # Safety
+    /// The slot may be used only until it is published or given back.
+    #[inline(always)]
+    pub(super) unsafe fn reserve(&self) -> Option<(&Slot<T>, Ticket)> {
+        let tail = Tail(self.tail.0.fetch_add(Tail::ONE_SLOT, AcqRel));
+        if tail.offset() >= BLOCK_LEN {
+            return None;
+        }
+        // SAFETY: the reserved slot is a reference to its block, which therefore stays taken. Its
+        // shortcut was set before it became the last block.
+        unsafe {
+            if let Some((slots, first)) = self.shortcuts.get(tail.index() as usize) {
+                let ticket = Ticket::plain_after(first.load(Relaxed), tail.offset());
+                return Some((&(*slots.load(Relaxed).add(tail.offset())).0, ticket));
+            }
+            let block = self.blocks.get_taken(tail.index());
+            let slot = &block.slots().get(tail.offset())?.0;
+            Some((slot, block.ticket(tail.index(), tail.offset())))
+        }
+    }
+
+    pub(super) fn tail(&self) -> Tail {
+        Tail(self.tail.0.load(Acquire))
+    }
+
+    /// Reads the tail by writing it. So each poster either has its slot counted in the result, or
+    /// sees what this thread stored before.
+    pub(super) fn synchronize(&self) -> Tail {
+        Tail(self.tail.0.fetch_add(0, AcqRel))
+    }
+
+    /// Makes sure that the last block has had room since this call. It fails if the slab is full.
+    #[cold]
+    pub(super) fn extend(&self) -> bool {
+        let (last, tail) = self.last();
+        if tail.offset() < BLOCK_LEN {
+            return true;
+        }
+        last.is_closed.store(1, Release);
+        self.replace_last(&last, |now| now.has_same_block(tail))
+            .is_some()
+    }
+
+    /// Puts a new block after `last`, if the tail still `matches`, and returns whether it did.
+    pub(super) fn replace_last(
+        &self,
+        last: &Ref<'_, T>,
+        matches: impl Fn(Tail) -> bool,
+    ) -> Option<bool> {
+        let new = self.new_block(last.sequence() + 1)?;
+        let tail = Tail::new(new.index(), new.sequence());
+        let replace = |now| matches(Tail(now)).then_some(tail.0);
+        let is_replaced = self.tail.0.fetch_update(AcqRel, Acquire, replace).is_ok();
+        if is_replaced {
+            last.next.store(new.index(), Relaxed);
+            // SAFETY: this thread has ended its being the last block.
+            unsafe { last.release(1) };
+        } else {
+            // SAFETY: no poster has seen it, so its slots and its place as the last are this thread's.
+            unsafe { new.release(LEN + 1) };
+        }
+        Some(is_replaced)
+    }
+
+    fn new_block(&self, sequence: u64) -> Option<Ref<'_, T>> {
+        let block = self.blocks.take()?;
+        let slot = |_| Aligned(Slot::new(State::empty(Status::Done, 0)));
+        for slot in (block.slots).get_or_init(|| (0..BLOCK_LEN).map(slot).collect()) {
+            // SAFETY: the block has no references, so every slot has been given back.
+            unsafe { slot.0.reserve(0) };
+        }
+        block.is_closed.store(0, Relaxed);
+        block.sequence.store(sequence, Relaxed);
+        block.generation.store(block.generation() + 1, Relaxed);
+        if let Some((slots, first)) = self.shortcuts.get(block.index() as usize) {
+            slots.store(block.slots().as_ptr().cast_mut(), Relaxed);
+            first.store(block.ticket(block.index(), 0).to_bits(), Relaxed);
+        }
+        block.references.store(LEN + 2, Release);
+        Some(Ref(block))
+    }
+
+    /// The block, if it is in use.
+    pub(super) fn get(&self, index: u32) -> Option<Ref<'_, T>> {
+        let block = self.blocks.get(index)?;
+        let add = |count| (count > 0).then_some(count + 1);
+        block.references.fetch_update(Acquire, Relaxed, add).ok()?;
+        Some(Ref(block))
+    }
+
+    /// The block with this index, if it is closed and has this sequence number.
+    pub(super) fn get_closed(&self, index: u32, sequence: u64) -> Option<Ref<'_, T>> {
+        (self.get(index)).filter(|block| block.is_closed() && block.sequence() == sequence)
+    }
+
+    /// The last block, and a tail that names it.
+    pub(super) fn last(&self) -> (Ref<'_, T>, Tail) {
+        let mut tail = self.synchronize();
+        loop {
+            let (block, now) = (self.get(tail.index()), self.synchronize());
+            match block {
+                Some(block) if now.has_same_block(tail) => return (block, now),
+                _ => tail = now,
+            }
+        }
+    }
+
+    /// The sequence number and index of each block in use before `end`, in order.
+    pub(super) fn closed_before(&self, end: u64) -> Vec<(u64, u32)> {
+        let mut found = Vec::new();
+        self.blocks.for_each(|index, block| {
+            if block.references.load(Acquire) > 0 && block.is_closed() && block.sequence() < end {
+                found.push((block.sequence(), index));
+            }
+        });
+        found.sort_unstable();
+        found
+    }
+
+    /// Visits each slot that was reserved before this call and is not yet done, in order.
+    pub(super) fn for_each(&self, mut f: impl FnMut(Ticket, &Slot<T>, State)) {
+        let (last, tail) = self.last();
+        let mut visit = |block: &Ref<'_, T>, count| {
+            for (offset, slot) in block.slots().iter().enumerate().take(count) {
+                let state = slot.0.state();
+                if !state.is(Status::Done) {
+                    f(block.ticket(block.index(), offset), &slot.0, state);
+                }
+            }
+        };
+        for (sequence, index) in self.closed_before(last.sequence()) {
+            if let Some(block) = self.get_closed(index, sequence) {
+                visit(&block, BLOCK_LEN);
+            }
+        }
+        visit(&last, tail.offset());
+    }
+
+    /// How many slots were ever reserved.
+    pub(super) fn reserved(&self) -> u64 {
+        let (last, tail) = self.last();
+        last.sequence() * LEN + tail.offset().min(BLOCK_LEN) as u64
+    }
+}
+
+/// A reference to a block in use.
+pub(super) struct Ref<'a, T>(slab::Ref<'a, Block<T>>);
+
+impl<T> Ref<'_, T> {
+    pub(super) fn index(&self) -> u32 {
+        self.0.index()
+    }
+
+    /// Adds a reference, for the caller to release.
+    pub(super) fn retain(&self) {
+        self.references.fetch_add(1, Relaxed);
+    }
+
+    /// # Safety
+    /// The references must be the caller's, and are used up.
+    pub(super) unsafe fn release(&self, count: u64) {
+        if self.references.fetch_sub(count, AcqRel) == count {
+            // SAFETY: the count reaches 0 once each time that the block is taken.
+            unsafe { self.0.give_back() };
+        }
+    }
+}
+
+impl<T> Deref for Ref<'_, T> {
+    type Target = Block<T>;
+
+    fn deref(&self) -> &Block<T> {
+        &self.0
+    }
+}
+
+impl<T> Drop for Ref<'_, T> {
+    fn drop(&mut self) {
+        // SAFETY: each `Ref` is made with one reference.
+        unsafe { self.release(1) };
+    }
+}
