@@ -15,6 +15,9 @@ fn compose(c: &mut Criterion) {
     let mut blend = Stack::new(&stacks::blend());
     c.bench_function("compose/blend", |b| b.iter(|| blend.redraw()));
 
+    let mut ui = Stack::new(&stacks::ui());
+    c.bench_function("compose/blend-ui", |b| b.iter(|| ui.redraw()));
+
     let mut windows = Stack::new(&stacks::windows());
     c.bench_function("compose/windows", |b| b.iter(|| windows.redraw()));
     c.bench_function("compose/damage", |b| {

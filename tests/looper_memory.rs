@@ -13,17 +13,18 @@ fn drain(looper: &Looper) {
 }
 
 #[test]
-fn a_warm_looper_allocates_nothing_for_closures_of_three_words() {
+fn a_warm_looper_allocates_nothing_but_for_the_largest_closures() {
     let looper = Looper::new().unwrap();
     let (handler, local, scope) = (looper.handler(), looper.local(), looper.handler().scope());
     let mailbox = local.mailbox(|value: [u64; 8], _| _ = black_box(value));
     let _idle = local.on_idle(|_| Repeat::Again);
     let _observer = local.observe(|_| ());
     let round = || {
-        let words = black_box([1usize; 3]);
+        let (words, larger) = black_box(([1usize; 3], [1u8; 256]));
         let closure = move || _ = black_box(words);
         for _ in 0..500 {
             handler.post(closure).unwrap();
+            handler.post(move || _ = black_box(larger)).unwrap();
             handler.post_front(closure).unwrap();
             handler.cancel(handler.post_delayed(HOUR, closure).unwrap());
             local.post(closure).unwrap();
@@ -34,7 +35,7 @@ fn a_warm_looper_allocates_nothing_for_closures_of_three_words() {
     };
     (0..32).for_each(|_| round());
     assert_eq!(measure(|| (0..8).for_each(|_| round())).count_total, 0);
-    let large = black_box([1usize; 4]);
+    let large = black_box([1u8; 257]);
     assert_eq!(
         measure(|| _ = handler.post(move || _ = black_box(large))).count_total,
         1
@@ -73,4 +74,30 @@ fn resetting_a_timeout_a_million_times_takes_no_more_memory() {
     (0..100).for_each(|_| job.debounce(HOUR).unwrap());
     let resets = measure(|| (0..1_000_000).for_each(|_| job.debounce(HOUR).unwrap()));
     assert_eq!((resets.count_total, timeout.pending()), (0, 1));
+}
+
+#[test]
+fn cancelled_posts_give_back_their_room_while_the_looper_does_not_run() {
+    let looper = Looper::builder().bound(10).build().unwrap();
+    let (handler, words) = (looper.handler(), black_box([1usize; 8]));
+    let (sender, ran) = std::sync::mpsc::channel();
+    let churn = |kept: u32| {
+        for _ in 0..30_000 {
+            let ids = [
+                handler.post(|| unreachable!()),
+                handler.post(move || unreachable!("{words:?}")),
+                handler.post_delayed(HOUR, || unreachable!()),
+            ];
+            assert!(ids.into_iter().all(|id| handler.cancel(id.unwrap())));
+            drop(handler.sync_barrier());
+        }
+        let sender = sender.clone();
+        handler.post(move || sender.send(kept).unwrap()).unwrap();
+    };
+    churn(0);
+    // Each message that stays keeps one block of slots.
+    assert!(measure(|| (1..6).for_each(churn)).bytes_max < 6 * 20_000);
+    assert_eq!(handler.pending(), 6);
+    drain(&looper);
+    assert_eq!(Vec::from_iter(ran.try_iter()), [0, 1, 2, 3, 4, 5]);
 }

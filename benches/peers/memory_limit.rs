@@ -64,6 +64,7 @@ impl<'a> Limit<'a> {
                     2 => xor(out, [0, 1].map(row)),
                     3 => xor(out, [0, 1, 2].map(row)),
                     4 => xor(out, [0, 1, 2, 3].map(row)),
+                    5 => xor(out, [0, 1, 2, 3, 4].map(row)),
                     more => unreachable!("no benchmark shows {more} layers at once"),
                 }
             }

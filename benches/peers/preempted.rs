@@ -18,7 +18,11 @@ fn post_times(shares_the_looper: bool) -> Vec<f64> {
         AtomicBool::new(false),
     );
     thread::scope(|scope| {
-        scope.spawn(|| while !is_over.load(Relaxed) {});
+        scope.spawn(|| {
+            while !is_over.load(Relaxed) {
+                std::hint::black_box(());
+            }
+        });
         scope.spawn(|| {
             setpriority_process(Some(gettid()), 19).unwrap();
             while !is_over.load(Relaxed) {

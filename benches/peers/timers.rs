@@ -1,6 +1,7 @@
 //! The cost and the lateness of timers.
 
 use std::cell::Cell;
+use std::hint::black_box;
 use std::rc::Rc;
 use std::task::{Context, Waker};
 use std::time::{Duration, Instant};
@@ -110,8 +111,11 @@ fn race_calloop(row: &str, spin: Duration) {
     let calloop = |spin: Duration| {
         median_lateness(|due| {
             let (mut event_loop, mut ran) = (calloop::EventLoop::try_new().unwrap(), None);
+            let (callback, until) = (black_box(Instant::now as fn() -> _), due + MARGIN);
+            // While it spins, nothing else runs and the timer cannot be cancelled.
             let fire = move |_, _: &mut (), ran: &mut Option<Instant>| {
-                *ran = std::iter::repeat_with(Instant::now).find(|now| *now >= due + MARGIN);
+                while Instant::now() < until {}
+                *ran = Some(callback());
                 TimeoutAction::Drop
             };
             event_loop

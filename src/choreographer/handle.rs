@@ -70,6 +70,12 @@ impl ChoreographerHandle {
         Self { shared, label }
     }
 
+    /// A handle whose callbacks have this call site.
+    #[must_use]
+    pub fn at(&self, site: crate::record::InternedSite) -> Self {
+        Self::new(Arc::clone(&self.shared), Some(site.0))
+    }
+
     /// As [`Choreographer::post`].
     ///
     /// # Errors

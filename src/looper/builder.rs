@@ -30,7 +30,7 @@ impl LooperBuilder {
     }
 
     /// Wakes this long before each timer and spins until it is due, which trades that much CPU
-    /// time for a lateness of about a microsecond. 200 µs covers the wake-up on most machines.
+    /// time for a lateness of a few microseconds. 200 µs covers the wake-up on most machines.
     pub fn timer_spin(mut self, lead: Duration) -> Self {
         self.timer_spin = lead;
         self

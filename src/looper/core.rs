@@ -3,7 +3,6 @@
 use std::any::Any;
 use std::cell::{Cell, RefCell};
 use std::mem::ManuallyDrop;
-use std::panic::Location;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::rc::{Rc, Weak};
 use std::sync::Arc;
@@ -20,8 +19,8 @@ use super::sources::mailbox::Mailboxes;
 use super::sources::task::Tasks;
 use super::sources::timer::Timers;
 use super::sources::watch::Watches;
-use crate::message_queue::{Callback, LocalCallback, Message, Owner, is_oversized};
-use crate::record::{CallbackKind, CallbackRecord, Label, Origin};
+use crate::message_queue::{Callback, LocalCallback, Message, is_oversized};
+use crate::record::{CallbackKind, CallbackRecord, Origin};
 use crate::time::Timestamp;
 
 thread_local! {
@@ -79,25 +78,16 @@ impl Core {
         Self::current().filter(|core| core.shared.id == shared.id)
     }
 
-    /// Only what every message needs is inlined, so that the message stays in registers.
     #[inline(always)]
     pub(super) fn run_message(&self, message: Message<Callback>) {
         let Message {
             due,
             origin,
-            owner,
             payload,
+            ..
         } = message;
-        if !self.mailboxes.is_prepared_for(owner) || !self.idle.is_pass_owed() {
-            self.prepare_for_message(owner);
-        }
-        self.dispatch(CallbackKind::Message, origin, due, move || payload.run());
-    }
-
-    #[cold]
-    fn prepare_for_message(&self, owner: Owner) {
-        self.mailboxes.prepare_for(owner);
         self.idle.owe_pass(&self.shared);
+        self.dispatch(CallbackKind::Message, origin, due, move || payload.run());
     }
 
     pub(super) fn callbacks_begun(&self) -> u64 {
@@ -169,8 +159,7 @@ impl Core {
             return f();
         }
         hint::cold_path();
-        // Copies that are made here keep the originals out of memory above.
-        self.observed(kind, (origin.location, origin.label), due, move || f())
+        self.observed(kind, origin, due, f)
     }
 
     /// Sampled stacks are cut off at this function, which the symbolizer knows by its name.
@@ -178,7 +167,7 @@ impl Core {
     fn observed<R>(
         &self,
         kind: CallbackKind,
-        (location, label): (&'static Location<'static>, Option<Label>),
+        origin: Origin,
         due: Option<Timestamp>,
         f: impl FnOnce() -> R,
     ) -> R {
@@ -191,7 +180,7 @@ impl Core {
         let result = catch_unwind(AssertUnwindSafe(f));
         self.observers.report(&CallbackRecord {
             kind,
-            site: Origin { location, label }.into(),
+            site: origin.into(),
             due,
             start,
             end: self.shared.clock().now(),

@@ -24,7 +24,8 @@ const MAX_TURN_STEPS: u32 = 1024;
 pub(super) struct Driver {
     pub(super) core: Rc<Core>,
     reader: RefCell<Reader<Callback, System>>,
-    events: Cell<Events>,
+    /// What the last poll found. A turn inside a watch, or after its panic, serves the rest.
+    events: RefCell<Events>,
     spin: RefCell<SpinPolicy>,
     gathering: RefCell<Gathering>,
     /// The time of the last poll of the fds, and the steps since.
@@ -69,7 +70,7 @@ impl Driver {
         Self {
             core: Core::install(handler),
             reader: RefCell::new(reader),
-            events: Cell::default(),
+            events: RefCell::default(),
             spin: RefCell::new(SpinPolicy::new(may_spin)),
             gathering: RefCell::new(Gathering::new(may_spin)),
             polled: Cell::new((Timestamp::ZERO, 0)),
@@ -105,7 +106,10 @@ impl Driver {
         if core.is_simulated || !core.watches.is_empty() || core.idle.has_timeout() {
             self.between_messages()?;
         }
-        let plain = self.reader.borrow_mut().next_plain();
+        let plain = self
+            .reader
+            .borrow_mut()
+            .next_plain(core.mailboxes.owner.get());
         match plain {
             Some(message) => core.run_message(message),
             None => return Ok(self.general_step()),
@@ -120,6 +124,7 @@ impl Driver {
         let next = self.reader.borrow_mut().next();
         match next {
             Next::Run(message) => {
+                core.mailboxes.owner.set(message.owner);
                 core.run_message(message);
                 Step::Message
             }
@@ -164,31 +169,40 @@ impl Driver {
             .update(|(time, steps)| (time, steps.saturating_add(1)));
         let (time, steps) = self.polled.get();
         if (steps >= POLL_EVERY.0 || now - time >= POLL_EVERY.1) && !core.watches.is_empty() {
-            self.serve(self.poll(false)?);
+            self.poll_and_serve()?;
         }
         Ok(())
     }
 
-    fn poll(&self, block: bool) -> Result<Events, LooperError> {
+    /// Finds the ready watches, and returns whether there is one.
+    fn poll(&self, block: bool) -> Result<bool, LooperError> {
         // In a child that was forked by a callback, the sleep must begin again on the new fds.
         let block = !self.core.renew_after_fork()? && block;
-        let mut events = self.events.take();
-        self.core.shared.poller().wait(&mut events, block)?;
+        let events = &mut *self.events.borrow_mut();
+        if events.iter().next().is_none() {
+            self.core.shared.poller().wait(events, block)?;
+        }
         self.reader.borrow_mut().stop_sleeping();
-        Ok(events)
+        Ok(events.iter().next().is_some())
     }
 
     /// Calls the watches that a poll found ready.
-    fn serve(&self, events: Events) {
+    fn serve(&self) {
         let core = &*self.core;
-        if !core.watches.is_empty() {
-            core.mailboxes.release_delivered();
-            for (token, flags) in events.iter().take_while(|_| core.shared.inbox.is_open()) {
+        core.mailboxes.release_delivered();
+        let next = || self.events.borrow_mut().pop();
+        while let Some((token, flags)) = next() {
+            if core.shared.inbox.is_open() {
                 core.serve_watch(token, flags);
             }
+        }
+        if !core.watches.is_empty() {
             self.polled.set((core.shared.clock().now(), 0));
         }
-        self.events.set(events);
+    }
+
+    fn poll_and_serve(&self) -> Result<(), LooperError> {
+        self.poll(false).map(|_| self.serve())
     }
 
     /// Returns when there may be work, or at `limit`. `streak` messages have run since the last wait.
@@ -237,17 +251,17 @@ impl Driver {
         self.core.shrink();
         if clock.is_simulated() {
             if clock.wait_readable(poller.as_fd(), until) != Wait::Abandoned {
-                self.serve(self.poll(false)?);
+                self.poll_and_serve()?;
             }
             return Ok(());
         }
         let since = self.spin.borrow().is_allowed().then(|| clock.now());
-        let events = self.poll(true)?;
+        let is_for_fds = self.poll(true)?;
         // A spin cannot see fds, so it would only have delayed them.
-        let since = since.filter(|_| events.iter().next().is_none());
+        let since = since.filter(|_| !is_for_fds);
         let slept = since.map_or(Duration::MAX, |since| clock.now() - since);
         self.spin.borrow_mut().slept(slept);
-        self.serve(events);
+        self.serve();
         Ok(())
     }
 
@@ -256,7 +270,7 @@ impl Driver {
         let _entered = self.enter()?;
         let shared = &*self.core.shared;
         let end = shared.clock().now() + budget;
-        self.serve(self.poll(false)?);
+        self.poll_and_serve()?;
         for _ in 0..MAX_TURN_STEPS {
             match self.step(&self.core)? {
                 Step::Message | Step::IdlePass => {}

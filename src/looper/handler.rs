@@ -12,7 +12,7 @@ use super::shared::{Shared, System, without_aborting};
 use crate::message_queue::{
     Callback, Cancel, Inbox, Kind, Owner, Post, Refusal, Run, Snapshot, Ticket, When,
 };
-use crate::record::{CallbackKind, Label, Origin, Site, intern};
+use crate::record::{CallbackKind, InternedSite, Label, Origin, Site, intern};
 use crate::time::{Clock, Timestamp};
 
 /// Names one posted message. No other message of any looper ever has the same id.
@@ -148,6 +148,15 @@ impl Handler {
     pub fn labelled(&self, label: &'static str) -> Self {
         Self {
             label: Some(intern(label)),
+            ..self.clone()
+        }
+    }
+
+    /// A handler whose messages and barriers have this call site, until it is given a label.
+    #[must_use]
+    pub fn at(&self, site: InternedSite) -> Self {
+        Self {
+            label: Some(site.0),
             ..self.clone()
         }
     }
@@ -303,6 +312,23 @@ impl Handler {
 }
 
 impl MessageId {
+    /// Two words that stand for it in this process, as for a caller in C. They are never both 0.
+    pub fn to_bits(self) -> [u64; 2] {
+        [
+            self.looper * 2 + u64::from(self.local),
+            self.ticket.to_bits(),
+        ]
+    }
+
+    /// The id that [`to_bits`](Self::to_bits) gave these for. Other words may name any message, or none.
+    pub fn from_bits([looper, ticket]: [u64; 2]) -> Option<Self> {
+        Some(Self {
+            looper: looper / 2,
+            ticket: Ticket::from_bits(ticket)?,
+            local: looper % 2 == 1,
+        })
+    }
+
     /// For a message that stands for a closure which the looper's thread keeps.
     pub(super) fn local(self) -> Self {
         Self {

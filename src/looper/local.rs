@@ -10,7 +10,7 @@ use super::core::Core;
 use super::registry::{Registration, Token};
 use super::{Handler, MessageId, PostError};
 use crate::message_queue::{LocalCallback, When};
-use crate::record::{CallbackKind, Origin};
+use crate::record::{CallbackKind, InternedSite, Origin};
 use crate::time::{Clock, Timestamp};
 
 /// Registers callbacks on this thread's looper. They need not be `Send`, and are always dropped on
@@ -106,6 +106,19 @@ impl Local {
     #[must_use]
     pub fn labelled(&self, label: &'static str) -> Self {
         self.with_handler(self.handler.labelled(label))
+    }
+
+    /// One whose callbacks have this call site, until it is given a label.
+    #[must_use]
+    pub fn at(&self, site: InternedSite) -> Self {
+        self.with_handler(self.handler.at(site))
+    }
+
+    /// Runs `f` now, as a callback of this kind that observers, frame records and the watchdog see.
+    /// It is for a host that dispatches callbacks of its own.
+    #[track_caller]
+    pub fn run_as<R>(&self, kind: CallbackKind, f: impl FnOnce() -> R) -> R {
+        self.traced(kind, self.handler.origin(), f)
     }
 
     pub(crate) fn unbounded(&self) -> Self {

@@ -32,7 +32,7 @@ pub(super) struct Shared {
     pub(super) running: Running,
     pub(super) loans: Loans,
     /// The first panic of a callback's drop that has yet to be passed on.
-    pub(super) drop_panic: Mutex<Option<Box<dyn Any + Send>>>,
+    pub(super) drop_panic: Mutex<Option<Panic>>,
 }
 
 impl Shared {
@@ -75,26 +75,39 @@ impl Shared {
         &self.inbox.host.poller
     }
 
-    /// Drops users' values, and returns whether there was one. A panic is kept for later, since a
-    /// second during the first's unwinding would abort the process.
+    /// Drops users' values, and returns whether there was one. A panic is kept for the looper.
     pub(super) fn drop_all<T>(&self, values: impl IntoIterator<Item = T>) -> bool {
         let mut any = false;
-        for value in values {
-            any = true;
-            if let Err(panic) = catch_unwind(AssertUnwindSafe(|| drop(value))) {
-                let mut first = self.drop_panic.lock();
-                let _later = first.is_none().then(|| first.replace(panic));
+        if let Some(panic) = drop_each(values.into_iter().inspect(|_| any = true)) {
+            let mut first = self.drop_panic.lock();
+            if first.is_none() {
+                *first = Some(panic);
             }
         }
         any
     }
 
-    /// Passes on the panic that [`drop_all`](Self::drop_all) kept, unless one is unwinding already.
+    /// Passes on the panic that [`drop_all`](Self::drop_all) kept.
     pub(super) fn resume_drop_panic(&self) {
         if !thread::panicking() {
-            let panic = self.drop_panic.lock().take();
-            panic.into_iter().for_each(|panic| resume_unwind(panic));
+            let panic = self.drop_panic.try_lock().and_then(|mut it| it.take());
+            resume(panic);
         }
+    }
+}
+
+type Panic = Box<dyn Any + Send>;
+
+/// Returns the first panic. A second during its unwinding would abort the process.
+pub(super) fn drop_each<T>(values: impl IntoIterator<Item = T>) -> Option<Panic> {
+    let catch = |value| catch_unwind(AssertUnwindSafe(|| drop(value))).err();
+    values.into_iter().map(catch).fold(None, Option::or)
+}
+
+/// Passes on a panic, unless one is unwinding already.
+pub(super) fn resume(panic: Option<Panic>) {
+    if let Some(panic) = panic.filter(|_| !thread::panicking()) {
+        resume_unwind(panic);
     }
 }
 

@@ -13,6 +13,8 @@ mod models;
 mod order;
 mod snapshot;
 mod sync;
+#[cfg(test)]
+mod tests;
 mod ticket_set;
 
 pub(crate) use callback::{Callback, LocalCallback, Run};

@@ -24,12 +24,12 @@ pub use imported::{Inferred, StatedVerdict};
 pub(crate) use recorder::Composition;
 pub(crate) use recorder::{FramePlan, Recorder, Shown};
 pub use sample::{StackSample, WaitKind};
-pub use site::Site;
+pub use site::{InternedSite, Site};
 pub(crate) use site::{Label, Origin, intern};
 #[cfg(feature = "stacks")]
 pub(crate) use span::SpanLog;
 pub(crate) use span::take_ended as take_ended_spans;
-pub use span::{Span, SpanRecord, span};
+pub use span::{Span, SpanRecord, span, span_at};
 pub use stack::{Location, Stack};
 #[cfg(any(feature = "jank", feature = "remote"))]
 pub(crate) use stack_table::{Definitions, NumberedStacks, StackNumbers};

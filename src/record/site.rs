@@ -11,9 +11,10 @@ use parking_lot::Mutex;
 /// A label behind a thin pointer, which keeps messages small and can be stored atomically.
 pub(crate) type Label = &'static &'static str;
 
+static LABELS: Mutex<BTreeMap<&'static str, Label>> = Mutex::new(BTreeMap::new());
+
 /// Leaks one pointer for each distinct label, and those are as many as the program's literals.
 pub(crate) fn intern(label: &'static str) -> Label {
-    static LABELS: Mutex<BTreeMap<&'static str, Label>> = Mutex::new(BTreeMap::new());
     LABELS
         .lock()
         .entry(label)
@@ -35,6 +36,36 @@ impl Origin {
             location: Location::caller(),
             label,
         }
+    }
+}
+
+/// A [`Site`] that callbacks can be registered at, in place of the Rust line that registers them.
+///
+/// It is for code that acts for a caller in another language.
+///
+/// ```
+/// use frameloop::record::Site;
+///
+/// let looper = frameloop::looper::Looper::new()?;
+/// let site = Site::new("player.c", 88, None).intern();
+/// looper.handler().at(site).post(|| ())?;
+/// assert_eq!(looper.handler().dump().messages[0].site.to_string(), "player.c:88");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct InternedSite(pub(crate) Label);
+
+impl InternedSite {
+    /// A message has room for only a label, so the whole site goes in one: each part after a NUL.
+    fn encode(site: &Site) -> String {
+        let (line, file) = (site.line(), site.file().replace('\0', ""));
+        let label = site.label().map(|label| format!("\0{label}"));
+        format!("\0{line}\0{file}{}", label.unwrap_or_default())
+    }
+
+    fn decode(label: Option<Label>) -> Option<(u32, &'static str, Option<&'static str>)> {
+        let mut parts = label?.strip_prefix('\0')?.splitn(3, '\0');
+        Some((parts.next()?.parse().ok()?, parts.next()?, parts.next()))
     }
 }
 
@@ -81,41 +112,43 @@ impl Site {
     #[must_use]
     pub fn labelled(self, label: &'static str) -> Self {
         match self.0 {
-            Repr::Here(origin) => Origin {
+            Repr::Here(origin) if InternedSite::decode(origin.label).is_none() => Origin {
                 label: Some(intern(label)),
                 ..origin
             }
             .into(),
-            Repr::Elsewhere(site) => Self::new(&site.file, site.line, Some(label)),
+            _ => Self::new(self.file(), self.line(), Some(label)),
         }
+    }
+
+    /// Keeps it for the life of the process. Each distinct site takes its memory once.
+    pub fn intern(&self) -> InternedSite {
+        let text = InternedSite::encode(self);
+        let known = LABELS.lock().get(text.as_str()).copied();
+        InternedSite(known.unwrap_or_else(|| intern(text.leak())))
     }
 
     /// The source file, as the compiler named it.
     pub fn file(&self) -> &str {
-        match &self.0 {
-            Repr::Here(origin) => origin.location.file(),
-            Repr::Elsewhere(site) => &site.file,
-        }
+        self.parts().1
     }
 
     /// The line, counted from 1. It is 0 in a program that is measured from outside, whose name is the file.
     pub fn line(&self) -> u32 {
-        match &self.0 {
-            Repr::Here(origin) => origin.location.line(),
-            Repr::Elsewhere(site) => site.line,
-        }
+        self.parts().0
     }
 
     /// The label, if there is one. A view's label is its type.
     pub fn label(&self) -> Option<&str> {
-        match &self.0 {
-            Repr::Here(origin) => origin.label.copied(),
-            Repr::Elsewhere(site) => site.label.as_deref(),
-        }
+        self.parts().2
     }
 
     fn parts(&self) -> (u32, &str, Option<&str>) {
-        (self.line(), self.file(), self.label())
+        match &self.0 {
+            Repr::Here(Origin { location, label }) => InternedSite::decode(*label)
+                .unwrap_or_else(|| (location.line(), location.file(), label.copied())),
+            Repr::Elsewhere(site) => (site.line, &site.file, site.label.as_deref()),
+        }
     }
 }
 

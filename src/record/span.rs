@@ -130,10 +130,14 @@ pub(crate) fn take_ended(ended: &mut Vec<SpanRecord>) {
 /// ```
 #[track_caller]
 pub fn span(name: &'static str) -> Span {
-    let origin = Origin::caller(Some(intern(name)));
-    enter(origin.into());
+    span_at(Origin::caller(Some(intern(name))).into())
+}
+
+/// Like [`span`], for a caller in another language. The site's label is the span's name.
+pub fn span_at(site: Site) -> Span {
+    enter(site.clone());
     Span {
-        origin,
+        site,
         on_this_thread: PhantomData,
     }
 }
@@ -142,13 +146,13 @@ pub fn span(name: &'static str) -> Span {
 #[derive(Debug)]
 #[must_use = "the span ends when this is dropped"]
 pub struct Span {
-    origin: Origin,
+    site: Site,
     on_this_thread: PhantomData<*const ()>,
 }
 
 impl Drop for Span {
     fn drop(&mut self) {
-        exit(&self.origin.into());
+        exit(&self.site);
     }
 }
 

@@ -156,9 +156,12 @@ impl Epoll {
         events.0.reserve(MAX_EVENTS);
         let timeout = (!block).then(|| timespec(0));
         match epoll::wait(&self.fd, spare_capacity(&mut events.0), timeout.as_ref()) {
-            Ok(_) | Err(Errno::INTR) => Ok(()),
-            Err(error) => Err(error.into()),
+            Ok(_) | Err(Errno::INTR) => {}
+            Err(error) => return Err(error.into()),
         }
+        events.0.retain(|event| event.data.u64() != OWN);
+        events.0.reverse();
+        Ok(())
     }
 }
 
@@ -172,10 +175,13 @@ impl AsFd for Epoll {
 pub(crate) struct Events(Vec<epoll::Event>);
 
 impl Events {
-    /// The token and flags of each watch that is ready.
+    /// The token and flags of each watch that is ready, and has not been popped.
     pub(crate) fn iter(&self) -> impl Iterator<Item = (u64, Flags)> + '_ {
-        let events = self.0.iter().map(|event| (event.data.u64(), event.flags));
-        events.filter(|&(token, _)| token != OWN)
+        self.0.iter().rev().map(|it| (it.data.u64(), it.flags))
+    }
+
+    pub(crate) fn pop(&mut self) -> Option<(u64, Flags)> {
+        self.0.pop().map(|it| (it.data.u64(), it.flags))
     }
 }
 

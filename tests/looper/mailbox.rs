@@ -87,3 +87,14 @@ fn each_value_is_either_removed_or_delivered_when_threads_race() {
     assert_eq!(delivered.len() + removed, 4000);
     assert_eq!(delivered.iter().filter(|&n| n % 2 == 0).count(), 2000);
 }
+
+#[test]
+fn the_callback_goes_before_the_next_message_is_taken() {
+    let (rig, log) = (Rig::new(), Log::new());
+    let scope = rig.handler.scope();
+    let scoped = (*scope).clone();
+    rig.local.mailbox(move |(), _| _ = &scope).send(()).unwrap();
+    scoped.post(log.of("after its scope")).unwrap();
+    drain(&rig.looper);
+    assert!(log.take().is_empty());
+}

@@ -1,5 +1,6 @@
 //! The looper, its simulation and its watchdog, through the public API.
 
+mod adapters;
 mod calls;
 mod futures;
 mod hosting;
@@ -16,5 +17,7 @@ mod scenario;
 mod simulation;
 mod stress;
 mod support;
+mod turns;
+mod unwinding;
 mod watchdog;
 mod watches;

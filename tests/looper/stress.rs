@@ -1,3 +1,4 @@
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::time::Duration;
 
@@ -83,4 +84,65 @@ fn an_idle_looper_stays_in_one_system_call() {
         .take(600)
         .find(|status| status.contains("sleeping"));
     assert_eq!([status(), status()].map(Some), [asleep.clone(), asleep]);
+}
+
+#[test]
+fn every_kind_of_post_races_with_cancels_dumps_and_the_freeing_of_bursts() {
+    let (worker, alive) = (thread("worker"), Arc::new(()));
+    let (handler, ended) = (worker.handler(), Arc::new(AtomicU32::new(0)));
+    let produce = |seed| {
+        let (mut random, mut ids) = (fastrand::Rng::with_seed(seed), Vec::new());
+        for _ in 0..4 {
+            // The barrier makes a burst that is large enough for its memory to be given back.
+            let (_barrier, scope) = (handler.sync_barrier().unwrap(), handler.scope());
+            for _ in 0..10_000 {
+                let (ended, alive, words) = (Arc::clone(&ended), Arc::clone(&alive), [seed; 6]);
+                let run = move || _ = (ended.fetch_add(1, Relaxed), &alive, &words);
+                ids.push(match random.u8(0..8) {
+                    0 => handler.post_delayed(Duration::from_micros(random.u64(..500)), run),
+                    1 => handler.asynchronous().post(run),
+                    2 => handler.post_front(run),
+                    3 => scope.post(run),
+                    _ => handler.post(run),
+                });
+            }
+            assert!(handler.dump().pending > 0);
+            let cancelled = ids
+                .drain(..)
+                .filter(|id| random.bool() && handler.cancel(id.unwrap()));
+            ended.fetch_add((cancelled.count() + scope.cancel_all()) as u32, Relaxed);
+        }
+    };
+    std::thread::scope(|scope| (0..3).for_each(|seed| _ = scope.spawn(move || produce(seed))));
+    while handler.pending() > 0 {
+        std::thread::yield_now();
+    }
+    worker.join().unwrap();
+    assert_eq!(
+        (ended.load(Relaxed), Arc::strong_count(&alive)),
+        (120_000, 1)
+    );
+}
+
+#[test]
+fn a_coalesced_run_begins_after_each_post_from_any_thread() {
+    let (worker, counts) = (thread("worker"), Arc::new([0, 0].map(AtomicU32::new)));
+    let theirs = Arc::clone(&counts);
+    let job =
+        (worker.handler()).coalesced(move || theirs[1].store(theirs[0].load(Relaxed), Relaxed));
+    let post = || {
+        for _ in 0..2000 {
+            let wanted = counts[0].fetch_add(1, Relaxed) + 1;
+            job.post().unwrap();
+            while counts[1].load(Relaxed) < wanted {
+                std::thread::yield_now();
+            }
+        }
+    };
+    std::thread::scope(|scope| (0..3).for_each(|_| _ = scope.spawn(post)));
+    worker.handler().wait_idle(LONG).unwrap();
+    assert_eq!(
+        (counts[1].load(Relaxed), worker.handler().pending()),
+        (6000, 0)
+    );
 }

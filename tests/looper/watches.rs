@@ -140,14 +140,45 @@ fn an_ended_watch_is_silent_though_a_duplicate_of_its_fd_is_open() {
 }
 
 #[test]
-fn an_fd_that_cannot_be_watched_is_refused() {
+fn a_file_is_always_ready() {
+    let (rig, log) = (Rig::new(), Log::new());
+    for file in [tempfile::tempfile(), std::fs::File::open("/dev/null")] {
+        let (file, calls, mut left) = (Rc::new(file.unwrap()), log.clone(), 3);
+        let watch = rig
+            .local
+            .watch(Rc::clone(&file), Interest::None, move |_, ready| {
+                calls.push((ready.is_readable(), ready.is_writable()));
+                left -= 1;
+                if left > 0 {
+                    Repeat::Again
+                } else {
+                    Repeat::Stop
+                }
+            });
+        let again = || {
+            rig.local
+                .watch(Rc::clone(&file), Interest::Read, |_, _| Repeat::Stop)
+        };
+        assert_eq!(
+            again().unwrap_err().kind(),
+            std::io::ErrorKind::AlreadyExists
+        );
+        rig.advance(1);
+        assert_eq!(log.take(), []);
+        watch
+            .as_ref()
+            .unwrap()
+            .set_interest(Interest::Read)
+            .unwrap();
+        rig.advance(1);
+        assert_eq!(log.take(), [(true, false); 3]);
+        assert!(again().is_ok());
+    }
+}
+
+#[test]
+fn an_fd_that_is_watched_already_is_refused() {
     let rig = Rig::new();
-    let file = rig
-        .local
-        .watch(tempfile::tempfile().unwrap(), Interest::Read, |_, _| {
-            Repeat::Again
-        });
-    assert!(file.unwrap_err().to_string().contains("always ready"));
     let (reader, _writer) = filled(b"x");
     let (reader, log) = (Rc::new(reader), Log::new());
     let calls = log.clone();

@@ -45,7 +45,7 @@ pub(super) struct Details {
     /// Each track's latest frames, whose priority a late one may yet raise.
     recent: Vec<VecDeque<Detail>>,
     /// Keyed so that the first is the one to leave out.
-    kept: BTreeMap<(Duration, bool, Reverse<(usize, usize)>), Box<Detail>>,
+    kept: BTreeMap<(Duration, bool, Reverse<Place>), Box<Detail>>,
     bytes: usize,
 }
 

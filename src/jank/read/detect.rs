@@ -51,7 +51,7 @@ pub(super) enum Decoded<R> {
     Utf8(Bytes<R>),
     Utf16(Utf16<Bytes<R>>),
     /// The recording that one of our traces holds.
-    Trace(Embedded<Bytes<R>>),
+    Trace(Box<Embedded<Bytes<R>>>),
 }
 
 impl<R: Read> Read for Decoded<R> {
@@ -81,7 +81,7 @@ pub(super) fn open<R: Read>(
             let frames = perfetto::read_timeline(packets, context)?;
             return Ok(held("Perfetto frame timeline", frames));
         }
-        Decoded::Trace(Embedded::new(packets))
+        Decoded::Trace(Box::new(Embedded::new(packets)))
     } else {
         Decoded::Utf8(bytes)
     };

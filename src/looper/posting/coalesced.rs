@@ -69,12 +69,11 @@ impl Coalesced {
         let Inner {
             handler, latest, ..
         } = &*self.0;
-        let is_pending = |ticket| handler.shared.inbox.is_pending(ticket);
         loop {
             // This is a write, and so is the start of a run. So a run that is still pending will
             // see what the caller has stored.
             let seen = latest.fetch_add(0, AcqRel);
-            if Ticket::from_bits(seen).is_some_and(is_pending) {
+            if self.is_pending(seen) {
                 return Ok(());
             }
             match self.enqueue(handler.after(delay), false) {
@@ -115,14 +114,21 @@ impl Coalesced {
         self.cancel_run(self.0.latest.swap(0, AcqRel))
     }
 
+    fn is_pending(&self, bits: u64) -> bool {
+        Ticket::from_bits(bits).is_some_and(|it| self.0.handler.shared.inbox.is_pending(it))
+    }
+
     fn cancel_run(&self, bits: u64) -> bool {
         let cancel = |ticket| self.0.handler.shared.inbox.cancel(ticket);
         matches!(Ticket::from_bits(bits).map(cancel), Some(Cancel::Done(_)))
     }
 
     fn replace(&self, when: When, past_bound: bool) -> Result<(), PostError> {
-        let own = self.enqueue(when, past_bound)?;
-        self.cancel_run(self.0.latest.swap(own, AcqRel));
+        let mut own = self.enqueue(when, past_bound)?;
+        // If its own run has begun meanwhile, it cannot stand for the one that it cancels.
+        while self.cancel_run(self.0.latest.swap(own, AcqRel)) && !self.is_pending(own) {
+            own = self.enqueue(when, true)?;
+        }
         Ok(())
     }
 

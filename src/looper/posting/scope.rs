@@ -4,7 +4,7 @@ use std::ops::Deref;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::AcqRel};
 
-use crate::looper::shared::Shared;
+use crate::looper::shared::{Shared, drop_each, resume};
 use crate::looper::{Handler, Local};
 use crate::message_queue::{Cancel, Ticket, TicketSet};
 
@@ -82,9 +82,7 @@ impl<H> Scope<H> {
         };
         let payloads = Vec::from_iter(members.tickets.iter().filter_map(cancel));
         let count = payloads.len();
-        if shared.drop_all(payloads) {
-            shared.resume_drop_panic();
-        }
+        resume(drop_each(payloads));
         count
     }
 }

@@ -67,7 +67,7 @@ impl BorrowedWaits {
     fn serve(&self, events: &mut Events) -> Repeat {
         if !self.epoll.is_own() || self.epoll.wait(events, false).is_err() {
             for (_, outcome) in self.by_fd.take().into_values().flatten() {
-                outcome.keep(Err(io::Error::other("the wait began before a fork")));
+                outcome.resolve(Err(io::Error::other("the wait began before a fork")));
             }
             return Repeat::Stop;
         }
@@ -80,7 +80,7 @@ impl BorrowedWaits {
 
     fn finish(&self, fd: RawFd, flags: Flags) {
         for (wanted, outcome) in self.take(fd, |it| Ready::of(flags, it.0).is_some()) {
-            outcome.keep(Ok(Ready::of(flags, wanted).unwrap_or(Ready(flags))));
+            outcome.resolve(Ok(Ready::of(flags, wanted).unwrap_or(Ready(flags))));
         }
     }
 
@@ -114,7 +114,7 @@ impl BorrowedWaits {
             }
             Err(error) => {
                 for (_, outcome) in self.take(fd, |_| true) {
-                    outcome.keep(Err(io::Error::new(error.kind(), error.to_string())));
+                    outcome.resolve(Err(io::Error::new(error.kind(), error.to_string())));
                 }
             }
         }

@@ -92,15 +92,11 @@ impl Default for IdleHandlers {
 }
 
 impl IdleHandlers {
-    /// Whether [`owe_pass`](Self::owe_pass) would do nothing.
     #[inline(always)]
-    pub(in crate::looper) fn is_pass_owed(&self) -> bool {
-        self.owed.get() && !self.any_unarmed.get()
-    }
-
     pub(in crate::looper) fn owe_pass(&self, shared: &Shared) {
         self.owed.set(true);
         if self.any_unarmed.get() {
+            std::hint::cold_path();
             self.any_unarmed.set(false);
             let now = shared.clock().now();
             self.update_timeouts(|entry| {
@@ -201,6 +197,7 @@ impl Core {
     }
 
     pub(in crate::looper) fn run_starved_idle_handlers(&self, now: Timestamp) {
+        self.mailboxes.release_delivered();
         self.call_idle_handlers(None, |entry| entry.starves_at <= now);
     }
 

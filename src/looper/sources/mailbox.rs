@@ -29,23 +29,12 @@ pub(in crate::looper) struct Mailboxes {
     /// The references that one mailbox's latest values held to it. Dropping them one by one would
     /// move their count between the sender's CPU and the looper's for each value.
     delivered: RefCell<Vec<Arc<Inner>>>,
-    delivered_to: Cell<Owner>,
+    /// The owner of the latest message. They are released before any other's is claimed, so no other
+    /// code can tell that they were held.
+    pub(in crate::looper) owner: Cell<Owner>,
 }
 
 impl Mailboxes {
-    #[inline(always)]
-    pub(in crate::looper) fn is_prepared_for(&self, owner: Owner) -> bool {
-        self.delivered_to.get() == owner
-    }
-
-    /// For the start of a message, so that no other code can tell that references are held.
-    pub(in crate::looper) fn prepare_for(&self, owner: Owner) {
-        if self.delivered_to.get() != owner {
-            self.release_delivered();
-            self.delivered_to.set(owner);
-        }
-    }
-
     pub(in crate::looper) fn release_delivered(&self) {
         if !self.delivered.borrow().is_empty() {
             let mut delivered = self.delivered.take();
@@ -208,7 +197,7 @@ struct Delivery<M> {
     mailbox: Mailbox<M>,
 }
 
-impl<M: 'static> Delivery<M> {
+impl<M: Send + 'static> Delivery<M> {
     #[cold]
     fn value_of(callback: Callback) -> M {
         let delivery = callback.downcast::<Self>();
@@ -216,39 +205,71 @@ impl<M: 'static> Delivery<M> {
     }
 }
 
-impl<M: 'static> Run for Delivery<M> {
+impl<M: Send + 'static> Run for Delivery<M> {
     #[inline]
     fn run(self) {
         let Self { value, mailbox } = self;
-        let (Some(token), Some(core)) = (mailbox.0.token, Core::current()) else {
-            return;
-        };
-        let mailboxes = &core.mailboxes;
-        let receiver = mailboxes.receivers.with(token, |it| Rc::clone(it));
-        if let Some(receiver) =
-            (receiver.as_deref()).and_then(<dyn Any>::downcast_ref::<Receiver<M>>)
-        {
-            receiver.receive(value, &mailbox);
+        if let Some(core) = Core::current() {
+            let mailboxes = &core.mailboxes;
+            mailbox.with_receiver(mailboxes, |receiver| {
+                receiver.receive(Some(value), &mailbox)
+            });
+            if mailboxes.delivered.borrow().len() == MAX_DELIVERED {
+                mailboxes.release_delivered();
+            }
+            // A turn that the callback took may have changed it.
+            mailboxes.owner.set(mailbox.0.owner);
+            mailboxes.delivered.borrow_mut().push(mailbox.0);
         }
-        if mailboxes.delivered.borrow().len() == MAX_DELIVERED {
-            mailboxes.release_delivered();
-        }
-        mailboxes.delivered.borrow_mut().push(mailbox.0);
     }
 }
 
-impl<M> Receiver<M> {
+impl<M: Send + 'static> Mailbox<M> {
     #[inline]
-    fn receive(&self, mut value: M, mailbox: &Mailbox<M>) {
-        let Ok(mut callback) = self.callback.try_borrow_mut() else {
-            return self.backlog.borrow_mut().push_back(value);
-        };
-        loop {
-            callback(value, mailbox);
-            match self.backlog.borrow_mut().pop_front() {
-                Some(next) => value = next,
-                None => return,
+    fn with_receiver(&self, mailboxes: &Mailboxes, f: impl FnOnce(&Receiver<M>)) {
+        let find = |token| mailboxes.receivers.with(token, |it| Rc::clone(it));
+        let receiver = self.0.token.and_then(find);
+        if let Some(receiver) = receiver.as_deref().and_then(<dyn Any>::downcast_ref) {
+            f(receiver);
+        }
+    }
+
+    #[cold]
+    fn post_backlog(&self) {
+        let own = self.clone();
+        // A refusal means that the looper has quit, and will drop the values.
+        let _ = self.0.handler.unbounded().post_front(move || {
+            if let Some(core) = Core::current() {
+                own.with_receiver(&core.mailboxes, |receiver| receiver.receive(None, &own));
             }
+        });
+    }
+}
+
+impl<M: Send + 'static> Receiver<M> {
+    /// Delivers the backlog, and then `value`.
+    #[inline]
+    fn receive(&self, mut value: Option<M>, mailbox: &Mailbox<M>) {
+        /// A backlog that a panic leaves gets a message of its own.
+        struct Resume<'a, M: Send + 'static>(&'a Receiver<M>, &'a Mailbox<M>);
+        impl<M: Send> Drop for Resume<'_, M> {
+            #[inline]
+            fn drop(&mut self) {
+                if !self.0.backlog.borrow().is_empty() {
+                    self.1.post_backlog();
+                }
+            }
+        }
+        let Ok(mut callback) = self.callback.try_borrow_mut() else {
+            return self.backlog.borrow_mut().extend(value);
+        };
+        if !self.backlog.borrow().is_empty() {
+            self.backlog.borrow_mut().extend(value.take());
+        }
+        let _resume = Resume(self, mailbox);
+        let earlier = || self.backlog.borrow_mut().pop_front();
+        while let Some(value) = value.take().or_else(earlier) {
+            callback(value, mailbox);
         }
     }
 }

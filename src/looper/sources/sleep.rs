@@ -44,7 +44,7 @@ impl Local {
         let promise = Rc::clone(&over);
         let message = self
             .unbounded()
-            .post_at(time, move || promise.keep(()))
+            .post_at(time, move || promise.resolve(()))
             .ok();
         Sleep {
             handler: self.handler.clone(),
@@ -63,7 +63,9 @@ impl Local {
         let outcome = Promise::new();
         let registration = self.wait_for(fd, interest, Rc::clone(&outcome));
         Readiness {
-            _registration: registration.map_err(|error| outcome.keep(Err(error))).ok(),
+            _registration: registration
+                .map_err(|error| outcome.resolve(Err(error)))
+                .ok(),
             outcome,
         }
     }
@@ -85,7 +87,7 @@ impl Local {
             return BorrowedWaits::of(self)?.add(number, interest, outcome);
         }
         let watch = self.watch(duplicate?, interest, move |_, ready| {
-            outcome.keep(Ok(ready));
+            outcome.resolve(Ok(ready));
             Repeat::Stop
         })?;
         Ok(Subscription::new(move || drop(watch)))
@@ -97,7 +99,7 @@ impl Future for Sleep {
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
         // It stays over, so that a `select!` in a loop may poll it again.
-        self.over.poll(cx).map(|()| self.over.keep(()))
+        self.over.poll(cx).map(|()| self.over.resolve(()))
     }
 }
 

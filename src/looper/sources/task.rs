@@ -32,7 +32,7 @@ impl<T> Promise<T> {
         })
     }
 
-    pub(in crate::looper) fn keep(&self, value: T) {
+    pub(in crate::looper) fn resolve(&self, value: T) {
         self.value.set(Some(value));
         self.waker.take().into_iter().for_each(Waker::wake);
     }
@@ -80,7 +80,7 @@ struct Finisher<T>(Option<Rc<Promise<Result<T, TaskError>>>>);
 impl<T> Finisher<T> {
     fn finish(&mut self, outcome: Result<T, TaskError>) {
         if let Some(promise) = self.0.take() {
-            promise.keep(outcome);
+            promise.resolve(outcome);
         }
     }
 }

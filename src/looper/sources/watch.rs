@@ -2,8 +2,8 @@
 
 use std::cell::RefCell;
 use std::collections::HashMap;
-use std::io;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd};
+use std::{io, mem};
 
 use super::hang_up::Action;
 use crate::looper::core::Core;
@@ -75,6 +75,8 @@ struct Entry {
     /// How many calls in a row have left a closed peer's data, or an error, where it was.
     ignored_calls: u8,
     trigger: Trigger,
+    /// The edges that came during a turn that the callback took.
+    missed: Flags,
 }
 
 /// When a watch is called.
@@ -248,6 +250,7 @@ impl Local {
                 flags: None,
                 ignored_calls: 0,
                 trigger,
+                missed: Flags::empty(),
             },
             source,
         );
@@ -318,6 +321,24 @@ impl Core {
                 }
             }
         });
+        if trigger == Trigger::Edge && action != Some(Action::End) {
+            let swap = |entry: &mut Entry| match action {
+                Some(_) => mem::replace(&mut entry.missed, Flags::empty()),
+                None => {
+                    entry.missed |= flags;
+                    Flags::empty()
+                }
+            };
+            if let Some(missed) = self
+                .watches
+                .registry
+                .with(token, swap)
+                .filter(|it| !it.is_empty())
+            {
+                self.serve_watch(token.0, missed);
+            }
+            return;
+        }
         // The usual event leaves nothing to count or change.
         if action == Some(Action::Continue) && ignored_calls == 0 {
             return;

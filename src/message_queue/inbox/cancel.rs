@@ -148,7 +148,7 @@ impl<T, H: Host> Inbox<T, H> {
     }
 
     /// The first thread to ask reads the clock, after every post that was accepted has read it.
-    fn keep_until(&self) -> Timestamp {
+    pub(super) fn keep_until(&self) -> Timestamp {
         let (unset, now) = (Timestamp::MAX.as_nanos(), self.host.now().as_nanos());
         let first = (self.keep_until).compare_exchange(unset, now, AcqRel, Acquire);
         Timestamp::from_nanos(first.err().unwrap_or(now))

@@ -22,9 +22,9 @@ pub(super) struct Cursor<T, H: Host> {
     sequence: u64,
     slots: NonNull<[Aligned<T>]>,
     offset: usize,
-    /// How many slots it has ever passed without claiming them, and how many in earlier blocks.
-    skipped: u64,
-    skipped_before: u64,
+    /// How many messages it has ever claimed, and how many of those were in earlier blocks.
+    claimed: u64,
+    claimed_before: u64,
     /// Later blocks, the last first, from a search that was needed since cancels left a gap.
     ahead: Vec<(u64, u32)>,
 }
@@ -40,8 +40,8 @@ impl<T, H: Host> Cursor<T, H> {
             sequence: first.sequence(),
             slots: first.slots().into(),
             offset: 0,
-            skipped: 0,
-            skipped_before: 0,
+            claimed: 0,
+            claimed_before: 0,
             ahead: Vec::new(),
         }
     }
@@ -64,23 +64,16 @@ impl<T, H: Host> Cursor<T, H> {
                 .as_ptr()
                 .wrapping_add(self.offset + PREFETCHED),
         );
-        self.offset += 1;
-        self.report_place();
+        (self.offset, self.claimed) = (self.offset + 1, self.claimed + 1);
+        self.inbox.progress.0.claimed.store(self.claimed, Release);
         self.inbox.free_place();
         Some(message)
     }
 
-    #[inline(always)]
-    fn report_place(&self) {
+    /// For when it has passed slots without claiming them.
+    fn report_skipped(&self) {
         let passed = self.sequence * LEN + self.offset as u64;
-        self.inbox.progress.0.passed.store(passed, Release);
-    }
-
-    /// Counts slots that it has just passed without claiming them.
-    fn count_skipped(&mut self, count: u64) {
-        self.skipped += count;
-        self.inbox.progress.0.skipped.store(self.skipped, Release);
-        self.report_place();
+        (self.inbox.progress.0.skipped).store(passed - self.claimed, Release);
     }
 
     /// Moves to the first published message, and gives its state. It stops at a slot that is still
@@ -91,7 +84,7 @@ impl<T, H: Host> Cursor<T, H> {
                 Some(state) if state.is_published() => return Some(state),
                 Some(state) if state.is(Status::Done) => {
                     self.offset += 1;
-                    self.count_skipped(1);
+                    self.report_skipped();
                 }
                 Some(_) => return None,
                 None if self.is_in(self.inbox.plain.tail()) => return None,
@@ -109,7 +102,7 @@ impl<T, H: Host> Cursor<T, H> {
             if state.is_some() || self.is_at(self.inbox.plain.synchronize()) {
                 return state;
             }
-            if spins < SPINS_BEFORE_REVOKING {
+            if spins != SPINS_BEFORE_REVOKING {
                 spins += 1;
                 hint::spin_loop();
             } else if let Some(slot) = self.slot() {
@@ -160,19 +153,17 @@ impl<T, H: Host> Cursor<T, H> {
         });
         next.retain();
         if let Some(current) = current {
-            let claimed = self.offset as u64 - (self.skipped - self.skipped_before);
             // SAFETY: these are the cursor's, and it leaves the block.
-            unsafe { current.release(1 + claimed) };
+            unsafe { current.release(1 + self.claimed - self.claimed_before) };
         }
-        let gap = (next.sequence() - self.sequence) * LEN - self.offset as u64;
         (self.index, self.sequence) = (next.index(), next.sequence());
         (self.slots, self.offset) = (next.slots().into(), 0);
         next.slots()
             .iter()
             .take(PREFETCHED)
             .for_each(|it| prefetch(it));
-        self.count_skipped(gap);
-        self.skipped_before = self.skipped;
+        self.claimed_before = self.claimed;
+        self.report_skipped();
     }
 
     /// If nothing is queued, moves the queue to the lowest vacant block, so that the buckets of a

@@ -19,16 +19,22 @@ impl<T, H: Host> Inbox<T, H> {
         } else if self.bound.is_some() {
             return counts.admitted.load(Acquire) as usize;
         }
-        let claimed =
-            (progress.passed.load(Acquire)).saturating_sub(progress.skipped.load(Acquire));
-        let ended = claimed + progress.removed.load(Acquire);
-        (self.plain.reserved().saturating_sub(ended) + counts.timed_messages.load(Acquire)) as usize
+        // A count is too high by what ended while it was taken. If that was much, it is taken again.
+        let mut plain = u64::MAX;
+        for _ in 0..4 {
+            let ended = progress.ended();
+            plain = plain.min(self.plain.reserved().saturating_sub(ended));
+            if progress.ended() - ended <= plain / 8 {
+                break;
+            }
+        }
+        (plain + counts.timed_messages.load(Acquire)) as usize
     }
 
     /// A time no later than when the next message is due. It is exact just after the looper has
     /// run out of messages.
     pub(crate) fn next_due(&self) -> Timestamp {
-        match self.progress.0.passed.load(Acquire) < self.plain.reserved() {
+        match self.progress.0.passed() < self.plain.reserved() {
             true => Timestamp::ZERO,
             false => self.control.0.flags().earliest(),
         }
@@ -48,7 +54,7 @@ impl<T, H: Host> Inbox<T, H> {
     /// The first `limit` entries, and figures about them all. With a `limit` of 0 this does not
     /// look through the plain messages.
     pub(crate) fn snapshot(&self, limit: usize) -> Snapshot {
-        let (passed, posted) = (self.progress.0.passed.load(Acquire), self.plain.reserved());
+        let (passed, posted) = (self.progress.0.passed(), self.plain.reserved());
         let pending = self.pending();
         let mut snapshot = Snapshot {
             pending,

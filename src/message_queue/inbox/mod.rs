@@ -25,7 +25,7 @@ mod slot;
 mod timed;
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Release;
+use std::sync::atomic::Ordering::{Acquire, Release};
 use std::time::Duration;
 
 pub(crate) use self::cancel::Cancel;
@@ -59,10 +59,20 @@ pub(crate) struct Inbox<T, H> {
 
 /// What has become of the plain slots.
 struct Progress {
-    passed: AtomicU64,
+    claimed: AtomicU64,
     /// Those that were cancelled or revoked, once the looper has passed them and at once.
     skipped: AtomicU64,
     removed: AtomicU64,
+}
+
+impl Progress {
+    fn passed(&self) -> u64 {
+        self.claimed.load(Acquire) + self.skipped.load(Acquire)
+    }
+
+    fn ended(&self) -> u64 {
+        self.claimed.load(Acquire) + self.removed.load(Acquire)
+    }
 }
 
 struct Counts {
@@ -82,7 +92,7 @@ impl<T, H: Host> Inbox<T, H> {
             timed: Padded(Timed::new()),
             control: Padded(Control::new()),
             progress: Padded(Progress {
-                passed: zero(),
+                claimed: zero(),
                 skipped: zero(),
                 removed: zero(),
             }),

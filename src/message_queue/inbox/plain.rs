@@ -88,7 +88,7 @@ impl Tail {
     const ONE_SLOT: u64 = 1 << 46;
 
     pub(super) fn new(index: u32, sequence: u64) -> Self {
-        Self((sequence << Self::INDEX_BITS) % Self::ONE_SLOT | u64::from(index))
+        Self(((sequence << Self::INDEX_BITS) % Self::ONE_SLOT) | u64::from(index))
     }
 
     #[inline(always)]
@@ -166,8 +166,14 @@ impl<T> Plain<T> {
             return true;
         }
         last.is_closed.store(1, Release);
-        self.replace_last(&last, |now| now.has_same_block(tail))
-            .is_some()
+        let has_room = (self.replace_last(&last, |now| now.has_same_block(tail))).is_some();
+        if !has_room {
+            // Refused posts must not add up until the count wraps.
+            let full = tail.0 % Tail::ONE_SLOT + LEN * Tail::ONE_SLOT;
+            let reset = |now| Tail(now).has_same_block(tail).then_some(full);
+            let _ = self.tail.0.fetch_update(AcqRel, Acquire, reset);
+        }
+        has_room
     }
 
     /// Puts a new block after `last`, if the tail still `matches`, and returns whether it did.

@@ -140,6 +140,12 @@ impl<T, H: Host> Inbox<T, H> {
     ) -> Result<Ticket, (Refusal, Option<T>)> {
         let timed = &self.timed.0;
         self.timed_count(post.kind).fetch_add(1, Release);
+        // The time is read first, so that a safe quit which this does not see finds it due.
+        let due = match post.when {
+            When::Now => Some(self.host.now()),
+            When::At(time) => Some(time),
+            When::Front => None,
+        };
         let refusal = loop {
             if !self.is_open() {
                 break Refusal::Closed;
@@ -152,7 +158,7 @@ impl<T, H: Host> Inbox<T, H> {
                 reservation.abandon();
                 break Refusal::Closed;
             }
-            let key = timed.key(post.when, || self.host.now());
+            let key = timed.key(due);
             match reservation.publish(key, post, payload) {
                 Ok(()) => return self.announce(ticket, key, post),
                 Err(revoked) => payload = revoked,

@@ -3,6 +3,7 @@
 use std::mem;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
 
 use super::control::{Flags, Sleep};
 use super::cursor::Cursor;
@@ -10,8 +11,10 @@ use super::slot::{State, Status};
 use super::sync::BLOCK_LEN;
 use super::{Cancel, Inbox};
 use crate::message_queue::order::{Candidate, Order};
-use crate::message_queue::{Host, Key, Kind, Message, Ticket, is_oversized};
+use crate::message_queue::{Host, Key, Kind, Message, Owner, Ticket, is_oversized};
 use crate::time::Timestamp;
+
+const SHRINK_INTERVAL: Duration = Duration::from_secs(1);
 
 pub(crate) enum Next<T> {
     Run(Message<T>),
@@ -44,8 +47,8 @@ pub(crate) struct Reader<T, H: Host> {
     wait: Wait,
     sleeps: u64,
     is_asleep: bool,
-    /// The capacity after the last shrinking, and how many messages were pending then.
-    shrunk: (usize, usize),
+    /// The capacity after the last shrinking, how many messages were pending then, and its time.
+    shrunk: (usize, usize, Timestamp),
 }
 
 #[derive(Clone, Copy, Default)]
@@ -71,7 +74,7 @@ impl<T, H: Host> Reader<T, H> {
             wait: Wait::default(),
             sleeps: 0,
             is_asleep: true,
-            shrunk: (0, 0),
+            shrunk: (0, 0, now),
         }
     }
 
@@ -80,13 +83,13 @@ impl<T, H: Host> Reader<T, H> {
         &self.cursor.inbox
     }
 
-    /// Claims the next plain message, if it is there and nothing can come before it.
+    /// Claims the next plain message, if it is there, has this owner, and nothing can come before it.
     #[inline(always)]
-    pub(crate) fn next_plain(&mut self) -> Option<Message<T>> {
+    pub(crate) fn next_plain(&mut self, owner: Owner) -> Option<Message<T>> {
         let slot = self.cursor.slot()?;
         let (state, when) = (slot.state(), slot.when().max(self.floor));
         // The flags are read after the state, so they show whatever was posted before it.
-        if when >= self.earliest || self.has_changes() {
+        if when >= self.earliest || state.owner() != owner || self.has_changes() {
             return None;
         }
         let message = self.cursor.claim(state)?;
@@ -234,7 +237,7 @@ impl<T, H: Host> Reader<T, H> {
                 return;
             };
             let (kind, ticket) = (state.kind(), Ticket::new(true, index, state.number()));
-            if kind == Kind::Discarded {
+            if kind == Kind::Discarded || !flags.is_open() && key.when > inbox.keep_until() {
                 if let Cancel::Done(payload) = inbox.cancel(ticket) {
                     self.discarded.extend(payload);
                 }
@@ -333,16 +336,17 @@ impl<T, H: Host> Reader<T, H> {
         if !is_oversized(0, before) || !self.flags.is_open() {
             return;
         }
-        // A few entries can keep much from being freed. Trying again pays only when fewer are left.
-        let pending = self.inbox().pending();
-        let is_hopeful = before > self.shrunk.0 || pending * 2 < self.shrunk.1;
-        if is_oversized(pending, before) && is_hopeful {
+        // A few entries can keep much from being freed. Trying again soon pays only when fewer are left.
+        let (pending, now) = (self.inbox().pending(), self.inbox().host.now());
+        let (kept, was_pending, then) = self.shrunk;
+        let may_pay = before > kept || pending * 2 < was_pending || now - then >= SHRINK_INTERVAL;
+        if is_oversized(pending, before) && may_pay {
             self.cursor.move_down();
             let inbox = &*self.cursor.inbox;
             inbox.plain.blocks.shrink();
             inbox.timed.0.slots.shrink();
             self.order.retain(|ticket| inbox.is_pending(ticket));
-            self.shrunk = (capacity(inbox), pending);
+            self.shrunk = (capacity(inbox), pending, now);
         }
     }
 }

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Release};
 use super::slab::{Entry, Ref, Slab};
 use super::slot::{Slot, State, Status};
 use super::sync::{AtomicU64, FIRST_TIMED};
-use crate::message_queue::{Key, Post, Ticket, When};
+use crate::message_queue::{Key, Post, Ticket};
 use crate::time::Timestamp;
 
 pub(super) struct TimedSlot<T> {
@@ -58,14 +58,10 @@ impl<T> Timed<T> {
         self.serial.load(Acquire)
     }
 
-    /// `now` is the time of a post that is due at once.
-    pub(super) fn key(&self, when: When, now: impl FnOnce() -> Timestamp) -> Key {
-        let next = || self.serial.fetch_add(1, AcqRel);
-        match when {
-            When::Now => Key::timed(now(), next()),
-            When::At(time) => Key::timed(time, next()),
-            When::Front => Key::front(next()),
-        }
+    /// A front post has no due time.
+    pub(super) fn key(&self, due: Option<Timestamp>) -> Key {
+        let serial = self.serial.fetch_add(1, AcqRel);
+        due.map_or(Key::front(serial), |time| Key::timed(time, serial))
     }
 
     pub(super) fn reserve(&self) -> Option<Reservation<'_, T>> {

@@ -102,7 +102,7 @@ fn spawn<T: 'static>(queue: &Queue, f: impl FnOnce(&Queue) -> T + 'static) -> Jo
 fn run(reader: &mut Reader, last: u32) -> (Vec<u32>, Vec<u32>) {
     let (mut ran, mut discarded) = (Vec::new(), Vec::new());
     while ran.last() != Some(&last) {
-        let plain = reader.next_plain().map(Next::Run);
+        let plain = reader.next_plain(Owner::NONE).map(Next::Run);
         match plain.unwrap_or_else(|| reader.next()) {
             Next::Run(message) => ran.push(message.payload),
             Next::Discard(payloads) => discarded.extend(payloads),

@@ -27,9 +27,7 @@ fn at_each_step(
         let has_stopped = Arc::new(AtomicBool::new(false));
         let (stopped, outcomes) = (Arc::clone(&has_stopped), Arc::clone(&outcomes));
         check(0, move |queue, mut reader| {
-            let ticket = (1..=queued)
-                .filter_map(|value| post(&queue, when, value))
-                .last();
+            let ticket = (1..=queued).fold(None, |_, value| post(&queue, when, value));
             let events = Arc::new([Event::default(), Event::default()]);
             let (theirs, stopped) = (Arc::clone(&events), Arc::clone(&stopped));
             let thread = spawn(&queue, move |queue| {

@@ -16,7 +16,9 @@ const DEPENDENCIES: [(&str, usize); 6] = [
     ("/vendor/", 0),
 ];
 const SYSTEM: [&str; 5] = ["/usr/", "/lib/", "/lib64/", "/nix/store/", "/gnu/store/"];
-const FRAMELOOP: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/src");
+const FRAMELOOP: &str = env!("CARGO_MANIFEST_DIR");
+/// The folders in that which hold its libraries.
+const LIBRARIES: [&str; 2] = ["src", "crates/c/src"];
 
 /// What is known of a source file.
 #[derive(Debug, PartialEq, Eq)]
@@ -66,8 +68,10 @@ impl Folders {
             is_own: false,
             path,
         };
-        if let Ok(inside) = Path::new(file).strip_prefix(FRAMELOOP) {
-            return foreign(format!("frameloop/src/{}", inside.display()));
+        if let Ok(inside) = Path::new(file).strip_prefix(FRAMELOOP)
+            && LIBRARIES.iter().any(|folder| inside.starts_with(folder))
+        {
+            return foreign(format!("frameloop/{}", inside.display()));
         }
         if let Some(path) = generated_path(file) {
             return foreign(path);
@@ -147,7 +151,7 @@ mod tests {
             "/src/app/third/png",
             "/src/app/third/png/src/lib.rs/@/png.0",
         );
-        let ours = format!("{FRAMELOOP}/lib.rs");
+        let ours = format!("{FRAMELOOP}/src/lib.rs");
         for (file, is_own, path, name) in [
             ("/src/app/ui/src/main.rs", true, "ui/src/main.rs", None),
             ("/src/application/a.c", true, "/src/application/a.c", None),
