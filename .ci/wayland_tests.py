@@ -152,8 +152,7 @@ CHECKS: list[Callable[[], None]] = [
 
 
 def main(folder: str = "", *names: str) -> None:
-    targets = ["--bins", "--example", "ball", "--example", "wlcs"]
-    subprocess.run(["cargo", "build", "--quiet", "--release", *targets], cwd=ROOT, check=True)
+    subprocess.run([ROOT / ".ci/build-release"], check=True)
     with tempfile.TemporaryDirectory() as home:
         os.environ.update(HOME=home, XDG_RUNTIME_DIR=home, XKB_DEFAULT_LAYOUT="us")
         Path(folder or home).mkdir(exist_ok=True)
