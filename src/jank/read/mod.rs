@@ -21,6 +21,7 @@ mod utf16;
 use std::fmt;
 use std::fs::File;
 use std::io::Read;
+use std::marker::PhantomData;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::path::{Path, PathBuf};
 
@@ -52,6 +53,8 @@ pub struct Reader<R> {
     run: Run,
     context: Context,
     path: Option<PathBuf>,
+    /// It is `Unpin` only if its input is, so that nothing promises that the input stays boxed.
+    input: PhantomData<R>,
 }
 
 impl Reader<File> {
@@ -76,6 +79,7 @@ impl<R: Read> Reader<R> {
                 run,
                 context,
                 path: path.map(Path::to_owned),
+                input: PhantomData,
             })
         };
         start().map_err(|error: ReadError| error.in_file(path))

@@ -28,7 +28,7 @@ pub(in crate::looper) struct Mailboxes {
     receivers: Registry<Rc<dyn Any>, ()>,
     /// The references that one mailbox's latest values held to it. Dropping them one by one would
     /// move their count between the sender's CPU and the looper's for each value.
-    delivered: RefCell<Vec<Arc<Inner>>>,
+    delivered: RefCell<Vec<Arc<dyn Any>>>,
     /// The owner of the latest message. They are released before any other's is claimed, so no other
     /// code can tell that they were held.
     pub(in crate::looper) owner: Cell<Owner>,
@@ -60,14 +60,16 @@ struct Receiver<M> {
 ///
 /// Each value is a message, in the same order as posted closures, and its site is the send. The
 /// callback is dropped once no clone of this and no value is left.
-pub struct Mailbox<M>(Arc<Inner>, PhantomData<Arc<Mutex<M>>>);
+pub struct Mailbox<M>(Arc<Inner<M>>);
 
 /// The alignment keeps the fields, which the looper reads, apart from the `Arc`'s count.
 #[repr(align(128))]
-struct Inner {
+struct Inner<M> {
     handler: Handler,
     token: Option<Token>,
     owner: Owner,
+    /// Values go to one thread at a time, so they need only be `Send`.
+    values: PhantomData<Mutex<M>>,
 }
 
 impl Local {
@@ -100,8 +102,9 @@ impl Local {
             handler: self.handler.clone(),
             token,
             owner: Owner::new(token.map_or(0, |token| token.slot() as u64)),
+            values: PhantomData,
         };
-        Mailbox(Arc::new(inner), PhantomData)
+        Mailbox(Arc::new(inner))
     }
 }
 
@@ -274,7 +277,7 @@ impl<M: Send + 'static> Receiver<M> {
     }
 }
 
-impl Drop for Inner {
+impl<M> Drop for Inner<M> {
     fn drop(&mut self) {
         let Some(token) = self.token else {
             return;
@@ -296,7 +299,7 @@ impl Drop for Inner {
 
 impl<M> Clone for Mailbox<M> {
     fn clone(&self) -> Self {
-        Self(Arc::clone(&self.0), PhantomData)
+        Self(Arc::clone(&self.0))
     }
 }
 
