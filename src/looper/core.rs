@@ -105,6 +105,10 @@ impl Core {
     ) -> R {
         let serial = self.serial.get() + 1;
         self.serial.set(serial);
+        if self.is_simulated {
+            hint::cold_path();
+            self.shared.clock().step(origin.location);
+        }
         let activity = Activity {
             serial,
             kind,
@@ -147,10 +151,6 @@ impl Core {
             }
         }
         let Activity { kind, origin, .. } = activity;
-        if self.is_simulated && outer.is_none() {
-            hint::cold_path();
-            self.shared.clock().step(origin.location);
-        }
         let running = &self.shared.running;
         running.set(Some(activity));
         self.depth.update(|depth| depth + 1);

@@ -179,11 +179,11 @@ impl Driver {
         // In a child that was forked by a callback, the sleep must begin again on the new fds.
         let block = !self.core.renew_after_fork()? && block;
         let events = &mut *self.events.borrow_mut();
-        if events.iter().next().is_none() {
+        if events.is_empty() {
             self.core.shared.poller().wait(events, block)?;
         }
         self.reader.borrow_mut().stop_sleeping();
-        Ok(events.iter().next().is_some())
+        Ok(!events.is_empty())
     }
 
     /// Calls the watches that a poll found ready.

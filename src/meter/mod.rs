@@ -66,9 +66,8 @@ impl Meter {
         let (marker, sampled) = SampledLoop::new(options.stacks.clone());
         let worker = Worker::new(options, period, sampled)?;
         let shared = worker.shared();
-        let spawn = || clock.spawn("stacks-meter", move || worker.run());
         Ok(Self {
-            worker: Some(crate::sys::thread::without_signals(spawn)?),
+            worker: Some(clock.spawn_own("stacks-meter", move || worker.run())?),
             clock,
             period,
             marker,

@@ -175,11 +175,11 @@ impl AsFd for Epoll {
 pub(crate) struct Events(Vec<epoll::Event>);
 
 impl Events {
-    /// The token and flags of each watch that is ready, and has not been popped.
-    pub(crate) fn iter(&self) -> impl Iterator<Item = (u64, Flags)> + '_ {
-        self.0.iter().rev().map(|it| (it.data.u64(), it.flags))
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
     }
 
+    /// The token and flags of the next watch that is ready, in the kernel's order.
     pub(crate) fn pop(&mut self) -> Option<(u64, Flags)> {
         self.0.pop().map(|it| (it.data.u64(), it.flags))
     }

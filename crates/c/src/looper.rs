@@ -62,7 +62,7 @@ impl Outputs {
     fn poll(
         self,
         timeout_ms: c_int,
-        poll: fn(&Thread, Option<Instant>) -> Result<Polled>,
+        poll: impl FnOnce(&Thread, Option<Instant>) -> Result<Polled>,
     ) -> c_int {
         let timeout = u64::try_from(timeout_ms).ok().map(Duration::from_millis);
         let deadline = timeout.map(|timeout| Instant::now() + timeout);
@@ -116,32 +116,19 @@ unsafe extern "C" fn ALooper_pollAll(
     events: *mut c_int,
     data: *mut *mut c_void,
 ) -> c_int {
-    fn until_deadline(thread: &Thread, deadline: Option<Instant>) -> Result<Polled> {
+    Outputs(fd, events, data).poll(timeout_ms, |thread, deadline| {
+        // With no time to wait, it goes on for as long as callbacks are due.
+        let end = deadline.filter(|_| timeout_ms > 0);
         loop {
             match thread.poll(deadline)? {
-                Polled::Callback if deadline.is_some_and(|it| it <= Instant::now()) => {
+                Polled::Callback if end.is_some_and(|it| it <= Instant::now()) => {
                     return Ok(Polled::Timeout);
                 }
                 Polled::Callback => {}
                 other => return Ok(other),
             }
         }
-    }
-    // With no time to wait, it goes on for as long as callbacks are due.
-    fn until_idle(thread: &Thread, deadline: Option<Instant>) -> Result<Polled> {
-        loop {
-            match thread.poll(deadline)? {
-                Polled::Callback => {}
-                other => return Ok(other),
-            }
-        }
-    }
-    let poll = if timeout_ms > 0 {
-        until_deadline
-    } else {
-        until_idle
-    };
-    Outputs(fd, events, data).poll(timeout_ms, poll)
+    })
 }
 
 #[unsafe(no_mangle)]

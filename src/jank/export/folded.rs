@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use crate::jank::Verdict;
 use crate::jank::judge::MAX_SOURCES;
+use crate::jank::measures::relevant_since;
 use crate::jank::text::Plain;
 use crate::record::{FrameRecord, StackSample};
 
@@ -66,8 +67,7 @@ pub(in crate::jank) fn samples_of<'a>(
     frame: &'a FrameRecord,
     earlier: &'a [StackSample],
 ) -> impl Iterator<Item = &'a StackSample> {
-    let wanted = [frame.requested, frame.input].into_iter().flatten();
-    let since = wanted.fold(frame.due.min(frame.woke), Ord::min) - frame.period;
+    let since = relevant_since(frame);
     let earlier = earlier.iter().filter(|sample| sample.end > frame.due);
     let own = frame
         .samples

@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 use super::details::Detail;
+use crate::jank::measures::relevant_since;
 use crate::jank::text::Plain;
 use crate::jank::{Cause, Verdict};
 use crate::record::Work;
@@ -76,8 +77,7 @@ impl Rows {
         });
         let mut rows = Vec::from_iter(callbacks.chain(spans));
         // What ran long before, while no frame was wanted, would squeeze the rest off the axis.
-        let since = [frame.requested, frame.input].into_iter().flatten();
-        let since = since.fold(frame.due.min(frame.woke), Ord::min) - frame.period;
+        let since = relevant_since(frame);
         rows.retain(|(_, time, _, class)| time.end >= since || *class == "late");
         rows.sort_by_key(|(_, time, ..)| (time.start, std::cmp::Reverse(time.end)));
         let own_rows = rows.len();

@@ -71,7 +71,7 @@ impl BorrowedWaits {
             }
             return Repeat::Stop;
         }
-        for (fd, flags) in events.iter() {
+        while let Some((fd, flags)) = events.pop() {
             self.finish(fd as RawFd, flags);
             self.arm(fd as RawFd);
         }

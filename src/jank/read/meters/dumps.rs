@@ -1,7 +1,15 @@
 //! Merges the rows of Android's dumps. Each has only the latest frames, so people append many,
 //! which overlap.
 
+use crate::jank::read::context::Context;
+use crate::jank::text::Count;
 use crate::time::Timestamp;
+
+/// Tells the user of the gaps that [`Dumps::merge`] found.
+pub(super) fn note_gaps(context: &mut Context, gaps: u64) {
+    let why = "between dumps that do not overlap; dump more often to lose no frames";
+    context.note_count("Left out:", Count(gaps, "interval"), why);
+}
 
 pub(super) trait Keyed {
     /// The time that tells a row's frame from others.

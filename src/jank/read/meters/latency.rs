@@ -3,13 +3,12 @@
 use std::io::BufRead;
 use std::time::Duration;
 
-use super::dumps::{Dumps, Keyed};
+use super::dumps::{Dumps, Keyed, note_gaps};
 use super::presents::{Present, Presents};
 use crate::jank::read::context::{Context, check_held};
 use crate::jank::read::detect::HeldFrames;
 use crate::jank::read::error::{ReadError, unusable};
 use crate::jank::read::lines::Lines;
-use crate::jank::text::Count;
 use crate::record::FrameRecord;
 use crate::time::Timestamp;
 
@@ -122,8 +121,7 @@ pub(in crate::jank::read) fn read(
     let source = source.ok_or_else(|| context.no_frames(NO_FRAMES))?;
     let note = "The dump has neither the frames' starts nor the frames that were dropped.";
     context.notes.push(note.into());
-    let why = "between dumps that do not overlap; dump more often to lose no frames";
-    context.note_count("Left out:", Count(gaps.len() as u64, "interval"), why);
+    note_gaps(context, gaps.len() as u64);
     Ok(Latency {
         rows: rows.into_iter(),
         gaps,

@@ -10,7 +10,7 @@ use memchr::memmem;
 
 use self::row::{Columns, Row};
 use self::window::Window;
-use super::dumps::Dumps;
+use super::dumps::{Dumps, note_gaps};
 use crate::jank::read::context::{Context, check_held};
 use crate::jank::read::detect::HeldFrames;
 use crate::jank::read::error::ReadError;
@@ -162,9 +162,7 @@ fn add_notes(windows: &VecDeque<Window>, context: &mut Context) {
     let flagged = Count(windows.iter().map(|it| it.flagged).sum(), "row");
     let why = "that Android flagged or had not finished, such as a window's first";
     context.note_count("Left out:", flagged, why);
-    let gaps = Count(windows.iter().map(Window::gaps).sum(), "interval");
-    let why = "between dumps that do not overlap; dump more often to lose no frames";
-    context.note_count("Left out:", gaps, why);
+    note_gaps(context, windows.iter().map(Window::gaps).sum());
 }
 
 impl HeldFrames for Windows {
