@@ -40,13 +40,14 @@ pub(crate) fn thread_id() -> i32 {
     rustix::thread::gettid().as_raw_nonzero().get()
 }
 
-/// Asks for the memory at an address to be brought to this CPU. Any address will do.
+/// Asks for the memory at an address to be brought to this CPU, to be written. Fetched for reading,
+/// it would cross between two CPUs a second time for the write. Any address will do.
 #[inline(always)]
 pub(crate) fn prefetch<T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]
-    // SAFETY: a prefetch cannot fault, and every x86-64 CPU has it.
+    // SAFETY: a prefetch cannot fault, and a CPU that lacks this one takes it for a no-op.
     unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+        std::arch::asm!("prefetchw [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
     }
     let _ = address;
 }

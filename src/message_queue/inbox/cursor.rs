@@ -13,7 +13,7 @@ use crate::message_queue::{Host, Message};
 use crate::sys::prefetch;
 
 /// How many slots ahead it asks for the memory that a poster on another CPU has written.
-const PREFETCHED: usize = 16;
+const PREFETCHED: usize = 40;
 
 /// It holds a reference to its block, and the references of the slots that it has claimed there.
 pub(super) struct Cursor<T, H: Host> {
