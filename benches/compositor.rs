@@ -6,7 +6,7 @@ mod stacks;
 
 use criterion::{Criterion, criterion_group, criterion_main};
 use frameloop::bufferqueue::{BufferQueue, Mode};
-use frameloop::geometry::{Color, Region};
+use frameloop::geometry::{Color, Region, Rotation};
 use frameloop::render::{Property, Scene};
 use frameloop::surface::Surface;
 use stacks::{SCREEN, Stack};
@@ -20,6 +20,9 @@ fn compose(c: &mut Criterion) {
 
     let mut windows = Stack::new(&stacks::windows());
     c.bench_function("compose/windows", |b| b.iter(|| windows.redraw()));
+    c.bench_function("compose/turned", |b| {
+        b.iter(|| windows.redraw_turned(Rotation::Deg90))
+    });
     c.bench_function("compose/damage", |b| {
         b.iter_custom(|frames| (0..frames).map(|_| windows.change_a_patch()).sum());
     });

@@ -3,7 +3,7 @@
 use std::thread;
 use std::time::Duration;
 
-use frameloop::geometry::{Color, Rect};
+use frameloop::geometry::{Color, Rect, Rotation};
 use frameloop::tiny_skia_0_12::{
     BlendMode, FillRule, PathBuilder, Pixmap, PixmapPaint, PixmapRef, Transform,
 };
@@ -29,6 +29,12 @@ pub fn rows(wanted: &dyn Fn(&str) -> bool) {
     }
     if wanted("damage") {
         against_a_full_redraw(&stacks::windows());
+    }
+    if wanted("rotation") {
+        cost_of_rotation("blend", &stacks::blend());
+        cost_of_rotation("windows", &stacks::windows());
+        cost_of_rotation("blend-ui", &stacks::ui());
+        cost_of_rotation("one opaque layer", &stacks::sprites(0));
     }
     if wanted("layers") {
         cost_of_a_layer();
@@ -120,6 +126,19 @@ fn against_a_full_redraw(layers: &[Layer]) {
     ]);
     assert!(partial.picture == full.picture, "the pictures differ");
     race.print_with_limit("damage", "full redraw");
+}
+
+/// The ratio is that of the slowest turn to none.
+fn cost_of_rotation(name: &str, layers: &[Layer]) {
+    use Rotation::*;
+    let [mut a, mut b, mut c, mut d] = [Deg0, Deg90, Deg180, Deg270].map(|rotation| {
+        let mut stack = Stack::new(layers);
+        move || time(|| stack.redraw_turned(rotation))
+    });
+    let race = race([&mut a, &mut b, &mut c, &mut d]);
+    let worst = (1..4).map(|it| race.ratio(it, 0)).fold(0.0, f64::max);
+    let costs = [0, 1, 2, 3].map(|it| format!("{:.2} ms at {}°", race.cost(it), it * 90));
+    println!("rotation {worst:.2}  {name}: {}", costs.join(", "));
 }
 
 /// Every layer moves in every frame. The ratio is a layer's cost among 40 over that among 4,000.

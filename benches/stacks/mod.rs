@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use fastrand::Rng;
 use frameloop::bufferqueue::{BufferQueue, Consumer};
-use frameloop::geometry::{Color, Rect, Region, Size};
+use frameloop::geometry::{Color, Rect, Region, Rotation, Size};
 use frameloop::render::{NodeId, Property, Scene};
 use frameloop::surface::Surface;
 
@@ -142,6 +142,22 @@ impl Stack {
     /// Composes every pixel.
     pub fn redraw(&mut self) {
         self.scene.compose(&mut self.picture, 0).unwrap();
+    }
+
+    /// Composes every pixel for a panel that is turned. Its rows begin at multiples of 64 bytes, as
+    /// those of a card's buffers do.
+    pub fn redraw_turned(&mut self, rotation: Rotation) {
+        let Size { width, height } = self.scene.size();
+        let (pitch, rows) = match rotation {
+            Rotation::Deg0 | Rotation::Deg180 => (width.next_multiple_of(16), height),
+            Rotation::Deg90 | Rotation::Deg270 => (height.next_multiple_of(16), width),
+        };
+        self.picture.resize((pitch * rows) as usize + 16, 0);
+        let first = self.picture.as_ptr().align_offset(64);
+        (self
+            .scene
+            .compose_into(&mut self.picture[first..], pitch as usize, rotation, 0))
+        .unwrap();
     }
 
     /// Changes a 64x64 area of the front layer, another each time, and times its composition.

@@ -7,6 +7,7 @@
 
 mod in_place;
 mod portable;
+mod transpose;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
@@ -14,6 +15,7 @@ mod x86;
 pub(crate) use in_place::row_over;
 pub(crate) use in_place::{color_over, mask_over};
 pub(crate) use portable::fade;
+pub(crate) use transpose::{reverse, transpose};
 
 use crate::sys::memory::Words;
 

@@ -98,3 +98,15 @@ fn drawing_in_place_gives_the_scalar_bytes() {
         assert_eq!(portable, mask.map(|covered| fade(top, covered)));
     }
 }
+
+#[test]
+fn a_row_of_any_length_and_alignment_is_reversed() {
+    for (len, offset) in [0, 9, 512, 531]
+        .into_iter()
+        .flat_map(|len| (0..8).map(move |it| (len, it)))
+    {
+        let (source, mut target) = (Vec::from_iter(0..len), vec![0; offset + len as usize]);
+        super::reverse(&source, &mut target[offset..]);
+        assert!(target[offset..].iter().eq(source.iter().rev()));
+    }
+}

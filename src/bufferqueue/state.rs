@@ -12,7 +12,7 @@ use crate::time::Timestamp;
 const FURTHEST_AHEAD: Duration = Duration::from_secs(1);
 
 /// Damage with more rectangles than this is rounded outwards.
-pub(crate) const MAX_DAMAGE_RECTS: usize = 64;
+pub(crate) const MAX_DAMAGE_RECTS: usize = 256;
 
 /// A buffer, and the frame that it holds. Whoever has the slot has the buffer.
 #[derive(Debug)]

@@ -142,31 +142,23 @@ impl Region {
 
     /// Grows it, if need be, until it has at most `limit` rectangles (or one, if `limit` is 0).
     ///
-    /// Repainting a few pixels too many is cheaper than handling thousands of slivers.
+    /// Repainting a few pixels too many is cheaper than handling thousands of slivers. The
+    /// nearest rectangles are merged first, so the area grows gradually as the limit falls.
     pub fn simplify(&mut self, limit: usize) {
-        // Snapping outwards to an ever coarser grid merges neighbours but keeps far parts apart.
-        for cell in [8, 32, 128, 512, 2048] {
-            if self.rects.len() <= limit {
-                return;
-            }
-            let down = |edge: i32| edge & !(cell - 1);
-            let up = |edge: i32| edge.checked_add(cell - 1).map_or(i32::MAX, down);
-            // The fine rectangles stay in front, while the coarse ones are built up behind them.
-            let fine = self.rects.len();
-            for index in 0..fine {
-                let r = self.rects[index];
-                let snapped =
-                    Rect::from_edges(down(r.left), down(r.top), up(r.right), up(r.bottom));
-                let near = fine + self.rects[fine..].partition_point(|r| r.bottom < snapped.top);
-                self.combine(near..self.rects.len(), &[snapped], |own, other| {
-                    own || other
-                });
-            }
-            self.rects.drain(..fine);
+        if self.rects.len() > limit.max(1) {
+            super::simplify::simplify(&mut self.rects, &mut self.scratch, limit);
+            self.join_equal_bands();
         }
-        if self.rects.len() > limit {
-            self.set_rect(self.bounds());
-        }
+    }
+
+    /// Merges rectangles wherever that adds at most `waste` pixels for each one saved.
+    pub(crate) fn merge_near(&mut self, waste: u32) {
+        super::simplify::merge_near(&mut self.rects, &mut self.scratch, waste);
+        self.join_equal_bands();
+    }
+
+    fn join_equal_bands(&mut self) {
+        self.combine(0..self.rects.len(), &[], |own, _| own);
     }
 
     /// The rectangles of the bands that overlap or touch the rows from `top` to `bottom`.

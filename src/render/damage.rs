@@ -2,8 +2,8 @@
 
 use std::mem;
 
+use super::group::{Group, have_same_effect};
 use super::layout::{self, Fill, Placement};
-use super::scale;
 use super::tree::Tree;
 use crate::bufferqueue::MAX_DAMAGE_RECTS;
 use crate::geometry::{Rect, Region, Size};
@@ -11,16 +11,24 @@ use crate::geometry::{Rect, Region, Size};
 /// Past this many rectangles, further opaque layers hide no damage. That only costs repainting,
 /// and it keeps the work for each layer constant.
 const MAX_COVER_RECTS: usize = 48;
+/// Past this many rectangles of damage, those that are near each other are merged.
+const MAX_EXACT_RECTS: usize = 128;
+/// A further rectangle takes about as long as this many pixels.
+const RECT_COST: u32 = 8192;
 
 /// The current layout, and the damage that has not been composed.
 #[derive(Debug, Default)]
 pub(super) struct Tracker {
     /// From front to back.
     pub placements: Vec<Placement>,
+    pub groups: Vec<Group>,
     pub pending: Region,
     previous: Vec<Placement>,
+    previous_groups: Vec<Group>,
     /// For each of `previous`, whether it is still there, in the same order.
     kept: Vec<bool>,
+    /// How many rectangles the last merging in this update left.
+    merged_to: usize,
     cover: Cover,
     piece: Region,
 }
@@ -33,12 +41,17 @@ struct Cover {
 }
 
 impl Cover {
-    fn of(&mut self, in_front: &[Placement]) -> &Region {
-        for placement in in_front[self.counted..].iter().filter(|p| p.occludes()) {
+    fn of(&mut self, in_front: &[Placement], groups: &[Group]) -> &Region {
+        for placement in in_front[self.counted..].iter().filter(|p| p.is_opaque()) {
             if self.region.rects().len() >= MAX_COVER_RECTS {
                 break;
             }
-            self.region.add_rect(placement.bounds);
+            match placement.group {
+                Some(group) => self
+                    .region
+                    .extend(groups[usize::from(group)].plain_parts(placement.bounds)),
+                None => self.region.add_rect(placement.bounds),
+            }
         }
         self.counted = in_front.len();
         &self.region
@@ -52,29 +65,44 @@ impl Tracker {
         self.kept.clear();
         self.kept.resize(self.previous.len(), false);
         self.cover.region.clear();
-        self.cover.counted = 0;
+        (self.cover.counted, self.merged_to) = (0, 0);
 
         tree.sort();
-        layout::flatten(tree, size.into(), &mut |now, restacked| {
-            let node = &tree.nodes[now.id.index];
-            // What covers a restacked layer now need not have covered it before.
-            let before = self.previous.get(node.placed).copied();
-            let before = before.filter(|before| before.id == now.id && !restacked);
-            if let Some(before) = before {
-                self.kept[node.placed] = true;
-                if before.bounds != now.bounds {
-                    self.add_uncovered(before.bounds);
+        mem::swap(&mut self.groups, &mut self.previous_groups);
+        let mut groups = mem::take(&mut self.groups);
+        layout::flatten(
+            tree,
+            size.into(),
+            &mut groups,
+            &mut |now, groups, restacked| {
+                let node = &tree.nodes[now.id.index];
+                // What covers a restacked layer now need not have covered it before.
+                let before = self.previous.get(node.placed).copied();
+                let before = before.filter(|before| before.id == now.id && !restacked);
+                if let Some(before) = before {
+                    self.kept[node.placed] = true;
+                    if before.bounds != now.bounds {
+                        self.add_uncovered(before.bounds, groups);
+                    }
                 }
-            }
-            if before != Some(now) {
-                self.add_uncovered(now.bounds);
-            } else if let Fill::Buffer { size, frame, .. } = now.fill {
-                for &rect in node.damage.rects() {
-                    self.add_uncovered(scale::reach(rect, size, frame).intersection(now.bounds));
+                let is_unchanged = before.is_some_and(|before| {
+                    (before.bounds, before.fill) == (now.bounds, now.fill)
+                        && have_same_effect(
+                            (&self.previous_groups, before.group),
+                            (groups, now.group),
+                        )
+                });
+                if !is_unchanged {
+                    self.add_uncovered(now.bounds, groups);
+                } else if let Fill::Buffer { stretch, .. } = now.fill {
+                    for &rect in node.damage.rects() {
+                        self.add_uncovered(stretch.reach(rect).intersection(now.bounds), groups);
+                    }
                 }
-            }
-            self.placements.push(now);
-        });
+                self.placements.push(now);
+            },
+        );
+        self.groups = groups;
         for index in 0..self.previous.len() {
             if !self.kept[index] {
                 self.add(self.previous[index].bounds);
@@ -91,12 +119,12 @@ impl Tracker {
     }
 
     /// Adds what the layers placed so far leave of `rect`.
-    fn add_uncovered(&mut self, rect: Rect) {
+    fn add_uncovered(&mut self, rect: Rect, groups: &[Group]) {
         if self.pending.contains_rect(rect) {
             return;
         }
         self.piece.set_rect(rect);
-        self.piece.subtract(self.cover.of(&self.placements));
+        self.piece.subtract(self.cover.of(&self.placements, groups));
         self.pending.add(&self.piece);
         self.bound();
     }
@@ -107,8 +135,10 @@ impl Tracker {
     }
 
     fn bound(&mut self) {
-        if self.pending.rects().len() > 2 * MAX_DAMAGE_RECTS {
+        if self.pending.rects().len() > MAX_EXACT_RECTS.max(2 * self.merged_to) {
+            self.pending.merge_near(RECT_COST);
             self.pending.simplify(MAX_DAMAGE_RECTS);
+            self.merged_to = self.pending.rects().len();
         }
     }
 }

@@ -24,8 +24,10 @@ pub enum SceneError {
     Alpha(f32),
     /// This scale is not a finite number above 0.
     Scale(f32),
-    /// The target has this many pixels, which is not the area of the scene.
+    /// The target has this many pixels, which do not make the scene's rows.
     Target(usize),
+    /// This radius is not a finite number from 0 up.
+    CornerRadius(f32),
 }
 
 impl fmt::Display for SceneError {
@@ -39,6 +41,10 @@ impl fmt::Display for SceneError {
             Self::Alpha(alpha) => write!(f, "alpha must be from 0 to 1, not {alpha}"),
             Self::Scale(scale) => write!(f, "a scale must be finite and above 0, not {scale}"),
             Self::Target(len) => write!(f, "a target of {len} pixels is not the scene's size"),
+            Self::CornerRadius(radius) => write!(
+                f,
+                "a corner's radius must be finite and not below 0, not {radius}"
+            ),
         }
     }
 }

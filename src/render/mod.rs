@@ -23,11 +23,13 @@
 
 mod damage;
 mod error;
+mod group;
 mod layout;
 mod paint;
 mod scale;
 mod scene;
 mod sweep;
+mod target;
 mod tree;
 
 pub use error::SceneError;

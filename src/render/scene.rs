@@ -3,12 +3,14 @@
 use std::{fmt, mem};
 
 use super::damage::Tracker;
+use super::group::Group;
 use super::layout::flatten;
 use super::paint::{Layers, Painter};
+use super::target::Target;
 use super::tree::{Content, Tree};
 use super::{NodeId, Placement, Property, SceneError};
 use crate::bufferqueue::{AcquiredBuffer, MAX_DAMAGE_RECTS, Pixels};
-use crate::geometry::{DamageHistory, Rect, Region, Size};
+use crate::geometry::{DamageHistory, Rect, Region, Rotation, Size};
 
 /// A tree of layers, and the picture that they make against black.
 ///
@@ -24,6 +26,7 @@ pub struct Scene {
     history: DamageHistory,
     repainted: Region,
     painter: Painter,
+    unclipped_groups: Vec<Group>,
 }
 
 impl Scene {
@@ -63,6 +66,17 @@ impl Scene {
     /// If there are too many.
     pub fn add(&mut self) -> Result<NodeId, SceneError> {
         self.tree.add()
+    }
+
+    /// Adds the one layer that stays in front of all others.
+    pub(crate) fn add_frontmost(&mut self) -> Result<NodeId, SceneError> {
+        let layer = self.tree.add_numbered(u64::MAX)?;
+        self.set(layer, Property::Z(i32::MAX)).map(|()| layer)
+    }
+
+    /// Whether neither a layer nor any ancestor is hidden, wholly faded, or without its parent.
+    pub(crate) fn is_visible(&self, layer: NodeId) -> bool {
+        self.tree.is_visible(layer)
     }
 
     /// Removes a layer, and releases its buffer. Its children are out of sight until each is given
@@ -156,9 +170,12 @@ impl Scene {
     /// Visits the layers that would show in a picture with no edges, from front to back.
     pub(crate) fn each_placement_unclipped(&mut self, mut visit: impl FnMut(Placement)) {
         self.placements();
-        flatten(&self.tree, Rect::EVERYTHING, &mut |placement, _| {
-            visit(placement)
-        });
+        flatten(
+            &self.tree,
+            Rect::EVERYTHING,
+            &mut self.unclipped_groups,
+            &mut |placement, _, _| visit(placement),
+        );
     }
 
     /// Brings `target` up to date, and returns the pixels that it repainted.
@@ -170,6 +187,22 @@ impl Scene {
     /// If `target` is not the size of the picture.
     pub fn compose(&mut self, target: &mut [u32], age: u32) -> Result<&Region, SceneError> {
         self.check(target)?;
+        self.compose_into(target, self.size.width as usize, Rotation::Deg0, age)
+    }
+
+    /// As [`compose`](Self::compose), but the picture is turned by `rotation`, and the rows of
+    /// `target` begin `pitch` pixels apart. The region is still in the picture's coordinates.
+    ///
+    /// # Errors
+    /// If the turned picture does not fit.
+    pub fn compose_into(
+        &mut self,
+        target: &mut [u32],
+        pitch: usize,
+        rotation: Rotation,
+        age: u32,
+    ) -> Result<&Region, SceneError> {
+        let target = Target::new(target, pitch, rotation, self.size)?;
         self.damage();
         let damage = &mut self.tracker.pending;
         (self.history).missed(age, self.size.into(), &mut self.repainted);
@@ -188,7 +221,12 @@ impl Scene {
         self.check(target)?;
         self.lay_out();
         self.repainted.set_rect(self.size.into());
-        self.paint(target);
+        self.paint(Target::new(
+            target,
+            self.size.width as usize,
+            Rotation::Deg0,
+            self.size,
+        )?);
         Ok(())
     }
 
@@ -205,12 +243,13 @@ impl Scene {
         }
     }
 
-    fn paint(&mut self, target: &mut [u32]) {
+    fn paint(&mut self, target: Target<'_>) {
         let layers = Layers {
             tree: &self.tree,
             placements: &self.tracker.placements,
+            groups: &self.tracker.groups,
         };
-        (self.painter).paint(layers, &self.repainted, target, self.size);
+        (self.painter).paint(layers, &self.repainted, target);
     }
 }
 

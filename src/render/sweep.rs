@@ -6,6 +6,7 @@
 
 use std::ops::Range;
 
+use super::group::{Group, outwards};
 use super::layout::Placement;
 use super::tree::MAX_LAYERS;
 use crate::geometry::{Rect, Region};
@@ -71,8 +72,19 @@ impl Band {
         }
     }
 
-    fn put_behind(&mut self, layer: usize, placement: &Placement) {
-        let covered = self.cut(placement.bounds.left())..self.cut(placement.bounds.right());
+    /// Cuts at both sides of `rect`, and returns the open spans between them.
+    #[inline]
+    fn cut_around(&mut self, rect: Rect) -> Range<usize> {
+        if rect.is_empty() {
+            return 0..0;
+        }
+        self.cut(rect.left())..self.cut(rect.right())
+    }
+
+    /// Adds a layer to the open spans that it covers, and returns those.
+    #[inline]
+    fn link(&mut self, layer: usize, bounds: Rect) -> Range<usize> {
+        let covered = self.cut_around(bounds);
         for span in &mut self.open[covered.clone()] {
             self.links.push(Link {
                 layer: layer as u32,
@@ -80,8 +92,22 @@ impl Band {
             });
             span.back = self.links.len() as u32 - 1;
         }
-        if placement.occludes() {
-            self.spans.extend(self.open.drain(covered));
+        covered
+    }
+
+    fn put_behind(&mut self, layer: usize, placement: &Placement, groups: &[Group], y: i32) {
+        let mut hiding = self.link(layer, placement.bounds);
+        let has_effect = |(_, group): &(u16, &Group)| !group.plain_rows.contains(&y);
+        let mut with_effect = outwards(groups, placement.group).take_while(has_effect);
+        if let Some((_, innermost)) = with_effect.next() {
+            // No span may lie partly where a group has an effect.
+            for (_, outer) in with_effect {
+                self.cut_around(outer.plain_parts(placement.bounds)[1]);
+            }
+            hiding = self.cut_around(innermost.plain_parts(placement.bounds)[1]);
+        }
+        if placement.is_opaque() {
+            self.spans.extend(self.open.drain(hiding));
         }
     }
 
@@ -93,7 +119,7 @@ impl Band {
 
 #[derive(Debug, Default)]
 pub(super) struct Sweep {
-    /// Each row on which a layer begins or ends, and that layer.
+    /// Each row on which a layer begins or ends, and that layer; or a group's corner, and `END`.
     stops: Vec<(i32, u32)>,
     band: Band,
 }
@@ -103,6 +129,7 @@ impl Sweep {
     pub fn run(
         &mut self,
         placements: &[Placement],
+        groups: &[Group],
         region: &Region,
         mut visit: impl FnMut(Range<i32>, &Band),
     ) {
@@ -113,10 +140,14 @@ impl Sweep {
             if rect.intersects(bounds) && region.intersects(rect) {
                 self.stops
                     .extend([(rect.top(), layer), (rect.bottom(), layer)]);
-                if placement.occludes() && rect.contains_rect(bounds) {
+                if placement.is_opaque() && placement.group.is_none() && rect.contains_rect(bounds)
+                {
                     break;
                 }
             }
+        }
+        for rows in groups.iter().map(|group| &group.plain_rows) {
+            self.stops.extend([(rows.start, END), (rows.end, END)]);
         }
         self.stops.sort_unstable_by_key(|&(y, _)| y);
         let mut stops = self.stops.iter().peekable();
@@ -128,11 +159,13 @@ impl Sweep {
             let (mut y, end) = (columns[0].top(), columns[0].bottom());
             while y < end {
                 while let Some(&(_, layer)) = stops.next_if(|&&(row, _)| row <= y) {
-                    crossed[layer as usize / 64] ^= 1 << (layer % 64);
+                    if layer != END {
+                        crossed[layer as usize / 64] ^= 1 << (layer % 64);
+                    }
                 }
                 self.band.begin(columns);
                 for layer in set_bits(crossed) {
-                    self.band.put_behind(layer, &placements[layer]);
+                    self.band.put_behind(layer, &placements[layer], groups, y);
                     if self.band.open.is_empty() {
                         break;
                     }

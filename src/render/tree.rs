@@ -48,13 +48,24 @@ pub enum Property {
     Color(Color),
     /// Whether to ignore its buffer's alpha, so that what lies behind it need not be drawn.
     Opaque(bool),
+    /// The opacity, from 0 to 1, of it and its children as one picture. With [`Alpha`](Self::Alpha)
+    /// each is faded separately, and shows through those in front of it.
+    GroupAlpha(f32),
+    /// Rounds the corners of its crop or, with none, of its content, and cuts its children to the
+    /// same shape. The radius is in its own coordinates, and at most half of a side counts.
+    CornerRadius(f32),
 }
 
 impl Property {
     /// Refuses a value that no layer can have.
     pub(crate) fn check(self) -> Result<(), SceneError> {
         match self {
-            Self::Alpha(alpha) if !(0.0..=1.0).contains(&alpha) => Err(SceneError::Alpha(alpha)),
+            Self::Alpha(alpha) | Self::GroupAlpha(alpha) if !(0.0..=1.0).contains(&alpha) => {
+                Err(SceneError::Alpha(alpha))
+            }
+            Self::CornerRadius(radius) if !(0.0..=f32::MAX).contains(&radius) => {
+                Err(SceneError::CornerRadius(radius))
+            }
             Self::Scale(by) if !(by.is_finite() && by > 0.0) => Err(SceneError::Scale(by)),
             Self::Size(Some(size)) if size.is_too_large() => Err(SceneError::TooLarge(size)),
             _ => Ok(()),
@@ -92,6 +103,8 @@ pub(super) struct Node {
     pub position: Point,
     pub z: i32,
     pub alpha: f32,
+    pub group_alpha: f32,
+    pub corner_radius: f32,
     pub crop: Option<Rect>,
     pub visible: bool,
     pub size: Option<Size>,
@@ -106,6 +119,19 @@ pub(super) struct Node {
     pub placed: usize,
 }
 
+impl Node {
+    /// What it and its children are cut to, in its own coordinates.
+    pub fn clip(&self) -> Option<Rect> {
+        if self.crop.is_some() || self.corner_radius == 0.0 {
+            return self.crop;
+        }
+        match &self.content {
+            Content::Buffer { pixels, .. } => Some(self.size.unwrap_or(pixels.size()).into()),
+            _ => self.size.map(Rect::from),
+        }
+    }
+}
+
 #[derive(Debug, Default)]
 pub(super) struct Tree {
     pub nodes: Slab<Node>,
@@ -117,11 +143,16 @@ pub(super) struct Tree {
 impl Tree {
     pub fn add(&mut self) -> Result<NodeId, SceneError> {
         static SERIAL: AtomicU64 = AtomicU64::new(0);
+        self.add_numbered(SERIAL.fetch_add(1, Ordering::Relaxed))
+    }
+
+    /// Of siblings with one z, the one with the highest `serial` is in front.
+    pub fn add_numbered(&mut self, serial: u64) -> Result<NodeId, SceneError> {
         if self.nodes.len() == MAX_LAYERS {
             return Err(SceneError::TooManyLayers);
         }
         let id = NodeId {
-            serial: SERIAL.fetch_add(1, Ordering::Relaxed),
+            serial,
             index: self.nodes.vacant_key(),
         };
         self.nodes.insert(Node {
@@ -132,6 +163,8 @@ impl Tree {
             position: Point::ZERO,
             z: 0,
             alpha: 1.0,
+            group_alpha: 1.0,
+            corner_radius: 0.0,
             crop: None,
             visible: true,
             size: None,
@@ -149,6 +182,19 @@ impl Tree {
     pub fn get(&self, id: NodeId) -> Result<&Node, SceneError> {
         let node = self.nodes.get(id.index).filter(|node| node.id == id);
         node.ok_or(SceneError::NoSuchLayer)
+    }
+
+    /// Whether neither a layer nor any ancestor is hidden, wholly faded, or without its parent.
+    pub fn is_visible(&self, id: NodeId) -> bool {
+        let mut node = self.get(id).ok();
+        while let Some(it) = node.filter(|it| it.visible && it.alpha > 0.0 && it.group_alpha > 0.0)
+        {
+            match it.parent {
+                Parent::Node(index) => node = Some(&self.nodes[index]),
+                parent => return parent == Parent::Root,
+            }
+        }
+        false
     }
 
     pub fn get_mut(&mut self, id: NodeId) -> Result<&mut Node, SceneError> {
@@ -178,6 +224,8 @@ impl Tree {
                 self.unsorted = true;
             }
             Property::Alpha(alpha) => node.alpha = alpha,
+            Property::GroupAlpha(alpha) => node.group_alpha = alpha,
+            Property::CornerRadius(radius) => node.corner_radius = radius,
             Property::Crop(crop) => node.crop = crop,
             Property::Visible(visible) => node.visible = visible,
             Property::Size(size) => node.size = size,

@@ -5,16 +5,13 @@ use std::error::Error;
 use std::rc::Rc;
 
 use super::{App, LayerOptions, View, ViewContext};
-use crate::bufferqueue::{BufferQueue, Consumer, DequeueError};
+use crate::bufferqueue::{BufferQueue, Consumer, DequeueError, MAX_DAMAGE_RECTS};
 use crate::compositor::{Change, LayerKey, Stream};
 use crate::geometry::{Point, Rect, Region, Size};
 use crate::input::Cursor;
 use crate::record::{CallbackKind, Origin};
 use crate::render::Property;
 use crate::surface::Surface;
-
-/// Past this many rectangles, handling them costs more than repainting between them.
-const MAX_DIRTY_RECTS: usize = 32;
 
 pub(super) struct Root {
     pub(super) layer: LayerKey,
@@ -78,7 +75,7 @@ impl Root {
     pub(super) fn add_dirty(&self, rect: Rect) {
         let mut dirty = self.dirty.borrow_mut();
         dirty.add_rect(rect);
-        dirty.simplify(MAX_DIRTY_RECTS);
+        dirty.simplify(MAX_DAMAGE_RECTS);
     }
 
     /// A transaction has made this change, behind the view's back.

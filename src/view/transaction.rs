@@ -52,6 +52,17 @@ impl Transaction {
         self.set(layer, Property::Alpha(alpha))
     }
 
+    /// Fades a layer and its children as one picture, so that none shows through another.
+    pub fn group_alpha(&mut self, layer: LayerId, alpha: f32) -> &mut Self {
+        self.set(layer, Property::GroupAlpha(alpha))
+    }
+
+    /// Rounds the corners of a layer's crop or, with none, of its content, and cuts its children
+    /// to the same shape.
+    pub fn corner_radius(&mut self, layer: LayerId, radius: f32) -> &mut Self {
+        self.set(layer, Property::CornerRadius(radius))
+    }
+
     /// Shows only this part of a layer and its children.
     pub fn crop(&mut self, layer: LayerId, crop: Option<Rect>) -> &mut Self {
         self.set(layer, Property::Crop(crop))

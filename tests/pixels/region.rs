@@ -80,3 +80,21 @@ fn the_ends_of_the_range_do_not_overflow() {
         Rect::from_edges(-1, i32::MIN, i32::MAX, -1)
     );
 }
+
+#[test]
+fn the_area_of_a_simplified_region_grows_gradually() {
+    let rng = &mut fastrand::Rng::with_seed(1);
+    let (mut region, mut areas) = (Region::new(), Vec::new());
+    for _ in 0..200 {
+        region.add_rect(Rect::new(rng.i32(0..3836), rng.i32(0..2156), 4, 4));
+        let mut simple = region.clone();
+        simple.simplify(32);
+        areas.push(simple.area());
+    }
+    assert!(areas[34] < 20_000, "{areas:?}");
+    let screen = 3840 * 2160;
+    assert!(
+        areas.windows(2).all(|it| it[1] < it[0] + screen / 20),
+        "{areas:?}"
+    );
+}

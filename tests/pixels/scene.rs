@@ -248,3 +248,113 @@ fn stretching_is_within_rounding_of_tiny_skias() {
         }
     }
 }
+
+#[test]
+fn a_shrunken_layer_is_the_average_of_all_its_pixels() {
+    for offset in 0..8 {
+        let level = |index: usize| if index % 8 == offset { 255 } else { 0 };
+        let columns = Vec::from_iter((0..64 * 64).map(|i| [level(i), 0, level(i / 64), 255]));
+        let mut screen = Screen::new();
+        let layer = screen.scene.add().unwrap();
+        (screen.scene.set_buffer(layer, buffer((64, 64), &columns))).unwrap();
+        screen.set(layer, Property::Scale(0.125));
+        assert!(
+            (0..64).all(|i| screen.at(i % 8, i / 8) == 0x20_00_20),
+            "{offset}"
+        );
+        // One axis shrinks while the other grows.
+        screen.set(layer, Property::Size(Some(Size::new(64, 800))));
+        assert!(
+            (0..800).all(|i| screen.at(i % 8, i / 8) >> 16 == 0x20),
+            "{offset}"
+        );
+    }
+}
+
+#[test]
+fn a_scaled_layer_samples_all_of_its_crop_and_nothing_outside_it() {
+    let rng = &mut fastrand::Rng::with_seed(5);
+    for _ in 0..200 {
+        let crop = Rect::new(
+            rng.i32(0..6),
+            rng.i32(0..6),
+            rng.u32(12..24),
+            rng.u32(12..24),
+        );
+        let (right, bottom) = (crop.right() - 1, crop.bottom() - 1);
+        let corner = Point::new(
+            [crop.left(), right][rng.usize(..2)],
+            [crop.top(), bottom][rng.usize(..2)],
+        );
+        let color =
+            |at| [u8::from(!crop.contains(at)), u8::from(at == corner), 0, 1].map(|it| it * 255);
+        let pixels = Vec::from_iter(crate::points(Rect::new(0, 0, 32, 32)).map(color));
+        let mut screen = Screen::new();
+        let [parent, layer] = [(); 2].map(|()| screen.scene.add().unwrap());
+        (screen.scene.set_buffer(layer, buffer((32, 32), &pixels))).unwrap();
+        screen.set(layer, Property::Parent(Some(parent)));
+        screen.set([parent, layer][rng.usize(..2)], Property::Crop(Some(crop)));
+        let scale = [0.13, 0.3, 0.45, 1.7, 3.0][rng.usize(..5)];
+        screen.set(parent, Property::Scale(scale));
+        screen.compose();
+        let seen = screen.pixels.iter().fold(0, |seen, pixel| seen | pixel);
+        assert!(
+            seen & 0xFF_0000 == 0 && seen & 0xFF00 != 0,
+            "{crop:?} at {scale}: {seen:x}"
+        );
+    }
+}
+
+/// An opaque blue child that covers its red parent.
+fn blue_on_red(screen: &mut Screen, bounds: Rect) -> NodeId {
+    let parent = screen.square(bounds, Color::hex(0xFF0000));
+    let child = screen.square(bounds.size().into(), Color::hex(0x0000FF));
+    screen.set(child, Property::Parent(Some(parent)));
+    parent
+}
+
+#[test]
+fn a_group_fades_as_one_picture() {
+    let mut screen = Screen::new();
+    let parent = blue_on_red(&mut screen, Rect::new(0, 0, 10, 10));
+    screen.set(parent, Property::Alpha(0.5));
+    assert_eq!(screen.at(5, 5), 0x40_00_80);
+    screen.set(parent, Property::Alpha(1.0));
+    screen.set(parent, Property::GroupAlpha(0.5));
+    assert_eq!(screen.at(5, 5), 0x00_00_80);
+
+    let outer = screen.square(Rect::new(0, 0, 10, 10), Color::hex(0x00FF00));
+    screen.set(parent, Property::Parent(Some(outer)));
+    screen.set(outer, Property::GroupAlpha(0.5));
+    assert_eq!(screen.at(5, 5), 0x00_40_40);
+}
+
+#[test]
+fn round_corners_are_smooth_and_show_what_is_behind_the_whole_group() {
+    let mut screen = Screen::new();
+    let behind = screen.square(SIZE.into(), Color::hex(0x00FF00));
+    let parent = blue_on_red(&mut screen, Rect::new(10, 10, 60, 40));
+    screen.set(parent, Property::CornerRadius(12.0));
+    assert_eq!((screen.at(10, 10), screen.at(22, 10)), (0x00FF00, 0x0000FF));
+    assert!(
+        screen.pixels.iter().all(|it| it & 0xFF_0000 == 0),
+        "the parent makes no fringe"
+    );
+    let blues = || screen.pixels.iter().map(|it| f64::from(it & 0xFF) / 255.0);
+    let area = 60.0 * 40.0 - (4.0 - std::f64::consts::PI) * 144.0;
+    assert!((blues().sum::<f64>() - area).abs() < 1.0);
+    assert!(blues().filter(|blue| (0.1..0.9).contains(blue)).count() > 40);
+
+    // Only the corners let a change behind it through.
+    screen.set(behind, Property::Color(Color::WHITE));
+    assert_eq!(screen.compose().area(), SIZE.area() - 60 * 40 + 4 * 144);
+    for bad in [-1.0, f32::NAN, f32::INFINITY] {
+        assert!(
+            screen
+                .scene
+                .set(parent, Property::CornerRadius(bad))
+                .is_err()
+        );
+        assert!(screen.scene.set(parent, Property::GroupAlpha(bad)).is_err());
+    }
+}

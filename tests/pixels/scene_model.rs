@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use frameloop::bufferqueue::{BufferQueue, Consumer};
-use frameloop::geometry::{Color, Point, Rect, Region, Size};
+use frameloop::geometry::{Color, Point, Rect, Region, Rotation, Size};
 use frameloop::render::{NodeId, Property, Scene};
 use frameloop::surface::Surface;
 use frameloop::tiny_skia_0_12::{Pixmap, PixmapPaint, Transform};
@@ -41,7 +41,7 @@ struct Model {
     scene: Scene,
     /// Oldest first.
     layers: Vec<Layer>,
-    /// Whether buffers may be stretched, which the reference does not do.
+    /// Whether buffers may be stretched, and layers grouped, which the reference does not do.
     stretch: bool,
 }
 
@@ -98,7 +98,7 @@ impl Model {
             rng.usize(..self.layers.len()),
             rng.usize(..self.layers.len()),
         );
-        let property = match rng.u8(..20) {
+        let property = match rng.u8(..24) {
             0..=3 => Property::Position(Point::new(rng.i32(-12..24), rng.i32(-12..24))),
             4 | 5 => Property::Z(rng.i32(-2..=2)),
             6 => Property::Parent(rng.bool().then_some(self.layers[other].id)),
@@ -113,6 +113,11 @@ impl Model {
             } else {
                 0.2 + rng.f32() * 4.0
             }),
+            20 if self.stretch => Property::GroupAlpha(if rng.bool() { 1.0 } else { rng.f32() }),
+            21 if self.stretch => {
+                Property::CornerRadius(if rng.bool() { 0.0 } else { rng.f32() * 20.0 })
+            }
+            22 => Property::Parent(Some(self.layers[other].id)),
             15 => {
                 self.scene.remove(self.layers.remove(index).id).unwrap();
                 return self.add();
@@ -199,7 +204,7 @@ impl Model {
 #[test]
 fn the_incremental_picture_equals_a_full_redraw() {
     let (mut repainted, mut total) = (0, 0);
-    for seed in 0..60 {
+    for seed in 0..100 {
         let mut model = Model::new(seed, 1 + seed as usize % 20, true);
         // Each target, and the frame that it holds.
         let mut targets = vec![(vec![1; SIZE.area() as usize], None); 1 + seed as usize % 4];
@@ -253,5 +258,56 @@ fn the_picture_is_within_rounding_of_tiny_skias() {
                 "seed {seed}: {ours:x}, {theirs:x?}"
             );
         }
+    }
+}
+
+#[test]
+fn a_turned_picture_in_padded_rows_equals_a_full_redraw() {
+    use Rotation::*;
+    for (seed, rotation) in (0..40).zip([Deg0, Deg90, Deg180, Deg270].into_iter().cycle()) {
+        let mut model = Model::new(seed, 1 + seed as usize % 12, true);
+        let (width, height) = (model.rng.usize(1..70), model.rng.usize(1..70));
+        model.scene.resize((width as u32, height as u32)).unwrap();
+        let (columns, rows) = match rotation {
+            Deg0 | Deg180 => (width, height),
+            Deg90 | Deg270 => (height, width),
+        };
+        // Rows that begin at cache lines are written in another way.
+        let pitch =
+            [columns + model.rng.usize(..5), columns.next_multiple_of(16)][seed as usize / 4 % 2];
+        let mut memory = vec![1; pitch * rows + 16];
+        let first = memory.as_ptr().align_offset(64);
+        let target = &mut memory[first..][..pitch * (rows - 1) + columns];
+        for frame in 0..20 {
+            (0..3).for_each(|_| model.change());
+            let (mut full, mut expected) = (vec![0; width * height], vec![1; target.len()]);
+            model.scene.snapshot(&mut full).unwrap();
+            for (index, pixel) in full.into_iter().enumerate() {
+                let (x, y) = (index % width, index / width);
+                let (x, y) = match rotation {
+                    Deg0 => (x, y),
+                    Deg90 => (height - 1 - y, x),
+                    Deg180 => (width - 1 - x, height - 1 - y),
+                    Deg270 => (y, width - 1 - x),
+                };
+                expected[y * pitch + x] = pixel;
+            }
+            (model
+                .scene
+                .compose_into(target, pitch, rotation, frame.min(1)))
+            .unwrap();
+            assert!(target == expected, "seed {seed}, frame {frame}");
+        }
+        let scene = &mut model.scene;
+        assert!(
+            scene
+                .compose_into(&mut target[1..], pitch, rotation, 0)
+                .is_err()
+        );
+        assert!(
+            scene
+                .compose_into(target, columns - 1, rotation, 0)
+                .is_err()
+        );
     }
 }

@@ -72,7 +72,7 @@ enums! {
     }
     Property {
         0 Position(point), 1 Z(z), 2 Alpha(alpha), 3 Crop(rect), 4 Visible(on), 5 Size(size),
-        6 Scale(scale), 7 Color(color), 8 Opaque(on);
+        6 Scale(scale), 7 Color(color), 8 Opaque(on), 9 GroupAlpha(alpha), 10 CornerRadius(radius);
         but not Self::Parent(_)
     }
     Cursor {
