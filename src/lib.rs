@@ -8,7 +8,8 @@
 //! | pace frames to a display | [`choreographer`], or [`vsync::Pacer`] with no looper | none |
 //! | pass buffers between threads | [`bufferqueue`], [`surface`] | `graphics` |
 //! | show views in a window | [`window`], [`view`] | `window`, and `tiny-skia-0_12` for paths |
-//! | show them in memory | [`compositor`] | `graphics` |
+//! | show them in memory, or on a display of your own | [`compositor`] | `graphics` |
+//! | show them on a screen with no window system | [`device`] | `device` |
 //! | show them from another process | [`remote`] | `remote` |
 //! | judge frames, and report on them | [`jank`], [`record`] | `jank` |
 //! | benchmark a view | [`mod@bench`] | `jank`, `graphics` |
@@ -17,7 +18,7 @@
 //! | measure any Wayland program | [`program`] | `wayland-server`, `stacks` |
 //! | show Wayland programs beside views | [`wayland`] | `wayland-server` |
 //!
-//! All but `remote`, `stacks` and `wayland-server` are on by default, and so is `raw-window-handle-0_6`, for
+//! All but `device`, `remote`, `stacks` and `wayland-server` are on by default, and so is `raw-window-handle-0_6`, for
 //! following the vsync of a window of your own. `tracing-subscriber-0_3` adds the spans of
 //! `tracing` to frames. The manual is in the package's `docs` folder.
 //!
@@ -26,6 +27,7 @@
 #![cfg_attr(
     not(all(
         feature = "window",
+        feature = "device",
         feature = "jank",
         feature = "remote",
         feature = "stacks",
@@ -87,6 +89,8 @@ pub mod view;
 
 #[cfg(all(feature = "graphics", feature = "jank"))]
 pub mod bench;
+#[cfg(feature = "device")]
+pub mod device;
 #[cfg(feature = "remote")]
 pub mod remote;
 #[cfg(feature = "wayland-server")]

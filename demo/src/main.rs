@@ -5,6 +5,7 @@
 
 mod cli;
 mod demo;
+mod device;
 mod host;
 mod logger;
 mod manual;

@@ -229,7 +229,7 @@ impl Bench {
                 "a stall cannot be planted when a script says where measuring begins".into(),
             );
         }
-        self.display.mode()?;
+        self.display.mode().check()?;
         let mut stalls = self.stalls.iter();
         stalls
             .try_for_each(|stall| stall.check(warmup, self.frames))

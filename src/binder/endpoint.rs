@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 use super::packet::{Incoming, Unpacker};
 use super::{Death, Fault, Parcel, Peer, Reader};
 use crate::looper::{Interest, Local, Mailbox, Ready, Repeat, Trigger, Watch};
-use crate::sys::ipc::{self, Received};
+use crate::sys::ipc::{self, Received, Sent};
 use crate::time::Timestamp;
 
 /// What one side of a link does with all that arrives. A fault ends the link, and so does
@@ -48,6 +48,8 @@ struct Driver {
     /// Whether packets are waiting for room in the socket.
     blocked: bool,
     alarm: Mailbox<()>,
+    /// Has it write again, and whether that is pending.
+    retry: (Mailbox<()>, bool),
 }
 
 enum Reading {
@@ -113,6 +115,7 @@ impl Endpoint {
                 resting: false,
                 blocked: false,
                 alarm: on(driver, |driver| driver.consider_rest(0)),
+                retry: (on(driver, Driver::retry), false),
             })
         }));
         let driver = Rc::downgrade(&endpoint.0);
@@ -167,7 +170,16 @@ impl Driver {
     }
 
     fn write(&mut self) {
-        self.blocked = self.peer.drain();
+        let sent = self.peer.drain();
+        self.blocked = sent == Sent::Full;
+        if sent == Sent::TooManyFds && !self.retry.1 {
+            self.retry.1 = self.retry.0.send_delayed(crate::sys::FD_RETRY, ()).is_ok();
+        }
+    }
+
+    fn retry(&mut self) {
+        self.retry.1 = false;
+        self.write();
     }
 
     /// One packet at a time: the watch fires again if there is more, and others get their turns.

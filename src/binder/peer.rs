@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 use super::packet::{self, Kind, MAGIC, MAX_HEADER, MAX_PACKET};
 use super::{Death, Fault, Parcel};
 use crate::looper::Mailbox;
-use crate::sys::ipc::{self, Credentials, MAX_FDS};
+use crate::sys::ipc::{self, Credentials, MAX_FDS, Sent};
 use crate::sys::seqpacket;
 use crate::time::{Clock, Signal, Wait};
 
@@ -193,21 +193,21 @@ impl Peer {
         Ok(())
     }
 
-    /// Sends as much of the queue as there is room for. Returns whether any is left.
-    pub(super) fn drain(&self) -> bool {
+    /// Sends as much of the queue as there is room for. Returns what holds up the rest.
+    pub(super) fn drain(&self) -> Sent {
         let state = &mut *self.0.state.lock();
         while let Some(Queued { bytes, fds, weight }) = state.queue.front() {
             match self.transmit([bytes, &[]], fds) {
-                Ok(true) => {
+                Ok(Sent::Done) => {
                     state.queued_bytes -= weight;
                     state.queue.pop_front();
                 }
-                Ok(false) => return true,
+                Ok(held_up) => return held_up,
                 Err(fault) => self.end(state, fault.into()),
             }
         }
         state.queue.shrink_to_fit();
-        false
+        Sent::Done
     }
 
     fn add(&self, write: impl FnOnce(&mut Parcel), now: bool) {
@@ -255,7 +255,7 @@ impl Peer {
         let header = packet::pack(kind, parcel, &mut header)?;
         let parts = [header, &parcel.bytes];
         if state.queue.is_empty() {
-            if self.transmit(parts, parcel.fds.make_contiguous())? {
+            if self.transmit(parts, parcel.fds.make_contiguous())? == Sent::Done {
                 return Ok(());
             }
             if let Some(endpoint) = &state.endpoint {
@@ -271,7 +271,7 @@ impl Peer {
         }
     }
 
-    fn transmit(&self, parts: [&[u8]; 2], fds: &[OwnedFd]) -> Result<bool, Fault> {
+    fn transmit(&self, parts: [&[u8]; 2], fds: &[OwnedFd]) -> Result<Sent, Fault> {
         ipc::send(self.as_fd(), parts, fds)
             .map_err(|error| format!("a packet cannot be sent: {error}").into())
     }

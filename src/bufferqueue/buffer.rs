@@ -144,7 +144,6 @@ impl Pixels {
     }
 
     /// What [`Pixels::import`] needs, if the buffer's queue was made for sharing.
-    #[cfg_attr(not(feature = "remote"), allow(dead_code))]
     pub(crate) fn fd(&self) -> Option<BorrowedFd<'_>> {
         self.0.memory.fd()
     }

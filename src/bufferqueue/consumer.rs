@@ -82,6 +82,10 @@ impl Consumer {
         let _old = self.shared.on_queued.lock().replace(Arc::new(hook));
     }
 
+    pub(crate) fn set_visible(&self, visible: bool) {
+        self.shared.update(|state| state.hidden = !visible);
+    }
+
     fn lend(&self, slot: Slot) -> AcquiredBuffer {
         AcquiredBuffer {
             slot: Some(slot),

@@ -36,8 +36,27 @@ impl Producer {
         self.dequeue(Duration::ZERO)
     }
 
-    /// Runs `f` on a looper after a buffer is freed, and when the consumer goes, so that the looper
-    /// need never wait for one. It also runs soon if a buffer is free already. It replaces any
+    /// Whether its frames can be seen. From its first frame on, a compositor says when they cannot:
+    /// the layer or an ancestor is hidden or wholly faded, or the display is hidden.
+    pub fn is_visible(&self) -> bool {
+        !self.shared.lock().hidden
+    }
+
+    /// Waits up to `timeout` until its frames [can be seen](Self::is_visible).
+    ///
+    /// # Errors
+    /// If the time runs out, or the consumer has gone.
+    pub fn wait_visible(&self, timeout: Duration) -> Result<(), DequeueError> {
+        let state = (self.shared).lock_when(|it| !it.hidden || it.is_abandoned(), timeout);
+        match (state.is_abandoned(), state.hidden) {
+            (true, _) => Err(DequeueError::Disconnected),
+            (false, true) => Err(DequeueError::TimedOut),
+            (false, false) => Ok(()),
+        }
+    }
+
+    /// Runs `f` on a looper after a buffer is freed, when its [visibility](Self::is_visible)
+    /// changes, and when the consumer goes, so that the looper need never wait. It also runs soon if a buffer is free already. It replaces any
     /// earlier callback, and ends with its guard or the producer.
     #[track_caller]
     pub fn on_free(&self, local: &Local, f: impl FnMut() + 'static) -> Subscription {

@@ -61,12 +61,14 @@ impl Shared {
         self.clock.settle();
         let mut state = self.lock();
         let for_producer = |state: &State| (state.is_abandoned(), state.free());
+        let was_hidden = state.hidden;
         let for_consumer = |state: &State| (state.is_finished(), state.frames());
         let before = (for_producer(&state), for_consumer(&state));
         let result = change(&mut state);
         let after = (for_producer(&state), for_consumer(&state));
+        let is_hidden = state.hidden;
         drop(state);
-        if after.0 > before.0 {
+        if after.0 > before.0 || is_hidden != was_hidden {
             self.tell(&self.on_free);
         }
         if after.1 > before.1 {

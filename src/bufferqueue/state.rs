@@ -57,6 +57,8 @@ pub(super) struct State {
     /// The size of the last frame, and the number of the first in that run of equal sizes.
     last_size: Size,
     resized_at: u64,
+    /// Whether a compositor has said that the frames cannot be seen.
+    pub hidden: bool,
     pub producer_gone: bool,
     consumer_gone: bool,
 }
@@ -74,6 +76,7 @@ impl State {
             frames: 0,
             last_size: Size::ZERO,
             resized_at: 1,
+            hidden: false,
             producer_gone: false,
             consumer_gone: false,
         }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use std::{io, iter, mem};
 
 use super::{Choreographer, Frame, Inner};
-use crate::looper::{Barrier, Interest, MessageId, Repeat, Watch};
+use crate::looper::{Alarm, Barrier, Interest, Repeat, Watch};
 use crate::time::Timestamp;
 use crate::vsync::{
     AppEnd, Cadence, DEFAULT_PERIOD, Event, SoloTimeline, Status, Tick, VsyncSource,
@@ -26,7 +26,7 @@ pub(super) enum Stage {
     Running(Frame),
 }
 
-struct Link {
+struct Tube {
     end: Rc<AppEnd>,
     serial: u64,
     status: Status,
@@ -42,8 +42,8 @@ pub(super) struct State {
     pub(super) requested: Option<Timestamp>,
     /// Called as each frame begins.
     pub(super) hook: Option<Rc<dyn Fn()>>,
-    link: Option<Link>,
-    timer: Option<(Timestamp, MessageId)>,
+    tube: Option<Tube>,
+    alarm: Alarm,
 }
 
 impl Default for State {
@@ -55,8 +55,8 @@ impl Default for State {
             barrier: None,
             requested: None,
             hook: None,
-            link: None,
-            timer: None,
+            tube: None,
+            alarm: Alarm::default(),
         }
     }
 }
@@ -80,7 +80,7 @@ impl State {
     }
 
     pub(super) fn status(&self) -> Option<Status> {
-        self.link.as_ref().map(|link| link.status)
+        self.tube.as_ref().map(|tube| tube.status)
     }
 
     fn is_paused(&self) -> bool {
@@ -89,10 +89,10 @@ impl State {
 
     fn ask(&mut self, now: Timestamp) {
         let request = self.cadence.request();
-        if let Some(link) = &mut self.link {
-            link.serial += 1;
+        if let Some(tube) = &mut self.tube {
+            tube.serial += 1;
             // A request that finds the socket full is lost, and times out as any other would.
-            match link.end.send(link.serial, request) {
+            match tube.end.send(tube.serial, request) {
                 Ok(_) => return self.stage = Stage::Asked(now),
                 Err(error) => self.disconnect(&error),
             }
@@ -126,18 +126,18 @@ impl State {
     fn receive(&mut self, now: Timestamp) -> bool {
         let mut paused = false;
         for _ in 0..MAX_EVENTS {
-            let Some(link) = &mut self.link else { break };
+            let Some(tube) = &mut self.tube else { break };
             let asked = matches!(self.stage, Stage::Asked(_));
-            match link.end.receive() {
-                Ok(Some(Event::Vsync { serial, mut tick })) if asked && serial == link.serial => {
-                    link.status.period = tick.period;
+            match tube.end.receive() {
+                Ok(Some(Event::Vsync { serial, mut tick })) if asked && serial == tube.serial => {
+                    tube.status.period = tick.period;
                     tick.due = tick.due.min(now);
                     self.stage = Stage::Planned(tick);
                     break;
                 }
                 Ok(Some(Event::Vsync { .. })) => {}
                 Ok(Some(Event::Status(status))) => {
-                    paused |= mem::replace(&mut link.status, status).paused || status.paused;
+                    paused |= mem::replace(&mut tube.status, status).paused || status.paused;
                     if asked {
                         self.stage = Stage::Asked(now);
                     }
@@ -152,7 +152,7 @@ impl State {
     fn disconnect(&mut self, error: &io::Error) {
         log::debug!("the compositor's vsync has ended, and a timer stands in: {error}");
         self.solo.set_nominal(self.period());
-        self.link = None;
+        self.tube = None;
         if let Stage::Asked(_) = self.stage {
             self.stage = Stage::Idle;
         }
@@ -181,7 +181,7 @@ impl Choreographer {
             period: state.period(),
             source: state.source(),
         };
-        state.link = Some(Link {
+        state.tube = Some(Tube {
             end,
             serial: 0,
             status,
@@ -250,28 +250,18 @@ impl Inner {
             Stage::Asked(asked) if !state.is_paused() => Some(state.lost_at(asked)),
             _ => None,
         };
-        if wake != state.timer.map(|(due, _)| due) {
-            if let Some((_, timer)) = state.timer.take() {
-                self.local.cancel(timer);
+        // A frame is a message timed at its vsync, so older messages that can run go first.
+        let inner = Rc::downgrade(self);
+        state.alarm.set(&self.local, wake, move || {
+            if let Some(inner) = inner.upgrade() {
+                inner.wake();
             }
-            state.timer = wake.and_then(|due| Some((due, self.post_timer(due)?)));
-        }
+        });
         self.local.set_next_frame(state.expected_wake());
         let no_frame_coming = wanted.is_none() || state.is_paused();
         let lifted = state.barrier.take_if(|_| no_frame_coming);
         drop(state);
         drop(lifted);
-    }
-
-    /// A frame is a message timed at its vsync, so older messages that can run go first.
-    fn post_timer(self: &Rc<Self>, due: Timestamp) -> Option<MessageId> {
-        let inner = Rc::downgrade(self);
-        let wake = move || {
-            if let Some(inner) = inner.upgrade() {
-                inner.wake();
-            }
-        };
-        self.local.post_at(due, wake).ok()
     }
 
     fn receive(&self) {
@@ -282,7 +272,6 @@ impl Inner {
     }
 
     fn wake(self: &Rc<Self>) {
-        self.state.borrow_mut().timer = None;
         // After a long message the timeout can be due while the vsync lies unread.
         if matches!(self.state.borrow().stage, Stage::Asked(_)) {
             self.receive();

@@ -211,8 +211,13 @@ impl Choreographer {
     }
 
     #[cfg(feature = "raw-window-handle-0_6")]
-    pub(crate) fn sample(&self, time: Timestamp, source: VsyncSource) {
-        self.inner.state.borrow_mut().solo.sample(time, source);
+    pub(crate) fn timeline(&self, change: impl FnOnce(&mut crate::vsync::SoloTimeline)) {
+        change(&mut self.inner.state.borrow_mut().solo);
+    }
+
+    #[cfg(feature = "raw-window-handle-0_6")]
+    pub(crate) fn last_frame_end(&self) -> Timestamp {
+        self.inner.state.borrow().cadence.last_end()
     }
 
     /// As [`post`](Self::post), but it allocates nothing and blames `origin`.

@@ -1,25 +1,21 @@
 //! Reaching a compositor from any thread.
 
 use std::cell::RefCell;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 use std::{fmt, io};
 
-use parking_lot::Mutex;
-
-use super::compositor_thread::{CompositorThread, ToCompositor};
-use super::display::DisplayEvent;
+use super::composition::{CompositorThread, ToCompositor};
+use super::display::{DisplayEvent, DisplayFeed};
 use super::event_thread::ToEvents;
 use super::options::check_geometry;
 use super::protocol::{ClientId, Connection, Control, Event, Limits, Sink};
-use super::shared::{Reception, Shared};
+use super::shared::{RequestSink, Shared};
 use super::{CompositorError, Screenshot, Stats};
 use crate::geometry::Size;
 use crate::input::InputEvent;
 use crate::looper::StateHandler;
-use crate::time::{Timestamp, panic_message};
 use crate::vsync::{self, Pacing};
 
 /// Reaches a [`Compositor`](super::Compositor) from any thread, without keeping it running.
@@ -34,7 +30,12 @@ impl CompositorHandle {
     pub fn inject(&self, event: impl Into<InputEvent>) {
         let mut event = event.into();
         event.set_time(self.shared.clock.now());
-        self.shared.display_event(DisplayEvent::Input(event));
+        self.shared.inject(DisplayEvent::Input(event));
+    }
+
+    /// The way in for the events of a [display](super::Display) of your own.
+    pub fn feed(&self) -> DisplayFeed {
+        self.shared.feed()
     }
 
     /// Acts as if the display had changed its size, which may be empty, or its scale. It is for
@@ -45,8 +46,7 @@ impl CompositorHandle {
     pub fn resize(&self, size: impl Into<Size>, scale: f32) -> Result<(), CompositorError> {
         let size = size.into();
         check_geometry(size, scale)?;
-        self.shared
-            .display_event(DisplayEvent::Resized { size, scale });
+        self.shared.inject(DisplayEvent::Resized { size, scale });
         Ok(())
     }
 
@@ -55,25 +55,24 @@ impl CompositorHandle {
     /// # Errors
     /// If that is not from 1 to 1,000 Hz.
     pub fn set_refresh(&self, hertz: f64) -> Result<(), CompositorError> {
-        let (period, source) = (super::period_of(hertz)?, self.stats().vsync_source);
-        self.shared
-            .display_event(DisplayEvent::Refresh { period, source });
+        let period = super::period_of(hertz)?;
+        self.shared.inject(DisplayEvent::Refresh(period));
         Ok(())
     }
 
     /// Acts as if the window had been uncovered, or hidden.
     pub fn set_visible(&self, visible: bool) {
-        self.shared.display_event(DisplayEvent::Visible(visible));
+        self.shared.inject(DisplayEvent::Visible(visible));
     }
 
     /// Acts as if the window had gained the keyboard, or lost it.
     pub fn set_focused(&self, focused: bool) {
-        self.shared.display_event(DisplayEvent::Focused(focused));
+        self.shared.inject(DisplayEvent::Focused(focused));
     }
 
     /// Does what the window's close button does.
     pub fn request_close(&self) {
-        self.shared.display_event(DisplayEvent::CloseRequested);
+        self.shared.inject(DisplayEvent::CloseRequested);
     }
 
     /// Changes the pacing, from the next frame on.
@@ -112,7 +111,7 @@ impl CompositorHandle {
 
     /// Has `hook` run within each composition from now on.
     #[cfg(feature = "jank")]
-    pub(crate) fn set_compose_hook(&self, hook: super::compositor_thread::ComposeHook) {
+    pub(crate) fn set_compose_hook(&self, hook: super::composition::ComposeHook) {
         self.shared.tell_compositor(ToCompositor::Hook(hook));
     }
 
@@ -185,51 +184,11 @@ impl CompositorHandle {
             return Err(io::Error::other(CompositorError::Ended));
         }
         Ok(Connection {
-            requests: Arc::new(Reception { shared, client }),
+            requests: Arc::new(RequestSink { shared, client }),
             vsync,
             display,
             shares_buffers: false,
         })
-    }
-
-    /// Starts an app's thread, which `Compositor::join` waits for. Returns what `run` passes to
-    /// its first argument once it has started. It calls the second when its looper has ended.
-    pub(crate) fn spawn_guest<T: Send + 'static>(
-        &self,
-        name: &str,
-        run: impl FnOnce(&dyn Fn(T), &dyn Fn()) -> Result<(), String> + Send + 'static,
-    ) -> Result<T, CompositorError> {
-        let start = Arc::new(Mutex::new(None));
-        let guest = Guest::new(&self.shared, name)?;
-        let reply = Arc::clone(&start);
-        let spawned = self.shared.clock.spawn(name, move || {
-            let has_started = std::cell::Cell::new(false);
-            let answer = |answer| guest.shared.update(|_| *reply.lock() = Some(answer));
-            let started = |value| {
-                has_started.set(true);
-                answer(Ok(value));
-            };
-            let finishing = || guest.begin_finishing();
-            let reason = match catch_unwind(AssertUnwindSafe(|| run(&started, &finishing))) {
-                Ok(Ok(())) => return,
-                Ok(Err(reason)) => reason,
-                Err(panic) => format!("it panicked: {}", panic_message(&*panic)),
-            };
-            let name = guest.name.clone();
-            let error = CompositorError::App { name, reason };
-            match has_started.get() {
-                true => {
-                    // The compositor goes on, so it may be long before `join` tells of this.
-                    log::error!("{error}");
-                    guest.shared.note(error);
-                }
-                false if guest.shared.status.lock().has_quit => answer(Err(CompositorError::Ended)),
-                false => answer(Err(error)),
-            }
-        });
-        spawned.map_err(CompositorError::System)?;
-        let answer = self.shared.wait(Timestamp::MAX, |_| start.lock().take());
-        answer.unwrap_or(Err(CompositorError::Ended))
     }
 }
 
@@ -238,44 +197,5 @@ impl fmt::Debug for CompositorHandle {
         f.debug_tuple("CompositorHandle")
             .field(&self.stats())
             .finish()
-    }
-}
-
-/// Counts an app's thread as running.
-struct Guest {
-    shared: Arc<Shared>,
-    name: String,
-    is_finishing: std::cell::Cell<bool>,
-}
-
-impl Guest {
-    fn new(shared: &Arc<Shared>, name: &str) -> Result<Self, CompositorError> {
-        let mut status = shared.status.lock();
-        if status.has_quit {
-            return Err(CompositorError::Ended);
-        }
-        status.guests.push(name.into());
-        Ok(Self {
-            shared: Arc::clone(shared),
-            name: name.into(),
-            is_finishing: false.into(),
-        })
-    }
-
-    fn begin_finishing(&self) {
-        if !self.is_finishing.replace(true) {
-            self.shared.status.lock().finishing += 1;
-        }
-    }
-}
-
-impl Drop for Guest {
-    fn drop(&mut self) {
-        self.shared.update(|status| {
-            status.finishing -= usize::from(self.is_finishing.get());
-            if let Some(index) = status.guests.iter().position(|name| *name == self.name) {
-                status.guests.remove(index);
-            }
-        });
     }
 }

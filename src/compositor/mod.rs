@@ -2,50 +2,38 @@
 //!
 //! A [`Compositor`] has two threads. One latches and composes, at most once a vsync and only when
 //! something has changed. The other serves vsync and input, so a long composition delays neither.
-//! Neither ever waits for an app.
+//! Neither waits for an app's callbacks or its socket.
 //!
-//! [`Compositor::headless`] composes into memory, on real or simulated time, and
-//! [`CompositorHandle::spawn_app`] starts an [app](crate::view) on it.
+//! [`Compositor::headless`] composes into memory, and [`Compositor::start`] onto a [`Display`] of
+//! your own, on real or simulated time. [`CompositorHandle::spawn_app`] starts an
+//! [app](crate::view) on either.
 
-mod alarm;
-#[cfg(any(feature = "remote", feature = "wayland-server"))]
-mod allowance;
-mod client;
-mod compositor_thread;
-// Much of it is only for windows.
-#[cfg_attr(not(feature = "window"), allow(dead_code))]
+mod app_thread;
+mod composition;
 mod display;
 mod error;
 mod event_thread;
-mod feedback;
 mod handle;
-mod headless;
-mod latch;
 mod options;
-mod output;
 mod owner;
 mod protocol;
-mod router;
+#[cfg(any(feature = "remote", feature = "wayland-server"))]
+mod rate_limit;
 mod screenshot;
 mod shared;
 mod stats;
+mod target;
 #[cfg(test)]
 mod tests;
-mod unanswered;
 
-#[cfg(any(feature = "remote", feature = "wayland-server"))]
-pub(crate) use allowance::Allowance;
-#[cfg(any(
-    feature = "window",
-    all(feature = "wayland-server", feature = "stacks")
-))]
-pub(crate) use display::DisplayEvent;
-pub use display::DisplayKind;
 #[cfg(feature = "window")]
-pub(crate) use display::{
-    Display, DisplayControl, DisplayFeed, DisplayMode, DisplayRequest, Painter, PresentTime,
+pub(crate) use display::headless::Headless;
+pub use display::{
+    Display, DisplayControl, DisplayEvent, DisplayFeed, DisplayFrame, DisplayKind, DisplayMode,
+    DisplayRequest, PresentTime,
 };
 pub use error::CompositorError;
+pub use event_thread::Unresponsive;
 pub use handle::CompositorHandle;
 pub(crate) use options::period_of;
 pub use options::{CompositorOptions, HeadlessOptions};
@@ -54,6 +42,7 @@ pub(crate) use protocol::{
     Change, Connection, Control, DisplayState, Event, LayerKey, Limits, Request, Sink, Stream,
     Timing,
 };
+#[cfg(any(feature = "remote", feature = "wayland-server"))]
+pub(crate) use rate_limit::RateLimit;
 pub use screenshot::Screenshot;
 pub use stats::Stats;
-pub use unanswered::Unresponsive;

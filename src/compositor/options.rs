@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::display::{DisplayKind, DisplayMode};
 use super::{CompositorError, Unresponsive};
 use crate::geometry::Size;
-use crate::vsync::{Pacing, VsyncSource};
+use crate::vsync::Pacing;
 
 type UnresponsiveListener = dyn Fn(&Unresponsive) + Send + Sync;
 
@@ -138,15 +138,12 @@ impl HeadlessOptions {
         self
     }
 
-    pub(crate) fn mode(&self) -> Result<DisplayMode, CompositorError> {
-        check_geometry(self.size, self.scale)?;
-        Ok(DisplayMode {
+    pub(crate) fn mode(&self) -> DisplayMode {
+        DisplayMode {
             kind: DisplayKind::Headless,
-            size: self.size,
-            scale: self.scale,
-            period: period_of(self.refresh)?,
-            source: VsyncSource::Software,
-        })
+            is_timer: true,
+            ..DisplayMode::new(self.size, self.refresh).scale(self.scale)
+        }
     }
 }
 

@@ -7,11 +7,10 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::compositor_thread::{CompositorThread, ToCompositor};
+use super::composition::{CompositorThread, ToCompositor};
+use super::display::headless::Headless;
 use super::display::{Display, DisplayControl, DisplayMode};
 use super::event_thread::{EventThread, ToEvents};
-use super::headless::{Headless, NoControl};
-use super::options::check_geometry;
 use super::shared::{Shared, Status};
 use super::{CompositorError, CompositorHandle, CompositorOptions, HeadlessOptions};
 use crate::looper::{Local, LooperThread};
@@ -45,17 +44,31 @@ impl Compositor {
     /// # Errors
     /// If an option is out of range, or the system refuses a thread or a descriptor.
     pub fn headless(options: HeadlessOptions) -> Result<Self, CompositorError> {
-        let (mode, display) = (options.mode()?, Box::<Headless>::default());
-        Self::start(options.compositor, mode, display, Box::new(NoControl))
+        Self::start(Headless::default(), options.mode(), options.compositor)
     }
 
-    pub(crate) fn start(
-        options: CompositorOptions,
+    /// Starts a compositor on a display of your own, and on this thread's clock.
+    ///
+    /// Until the display [feeds](CompositorHandle::feed) it timestamps, a timer at the mode's rate
+    /// paces the frames.
+    ///
+    /// # Errors
+    /// If the mode is out of range, or the system refuses a thread or a descriptor.
+    pub fn start(
+        mut display: impl Display,
         mode: DisplayMode,
-        display: Box<dyn Display>,
-        control: Box<dyn DisplayControl>,
+        options: CompositorOptions,
     ) -> Result<Self, CompositorError> {
-        check_geometry(mode.size, mode.scale)?;
+        mode.check()?;
+        Self::spawn(display.control(), Box::new(display), mode, options)
+    }
+
+    fn spawn(
+        control: Option<Box<dyn DisplayControl>>,
+        display: Box<dyn Display>,
+        mode: DisplayMode,
+        options: CompositorOptions,
+    ) -> Result<Self, CompositorError> {
         let shared = Arc::new(Shared::new(options, mode));
 
         let theirs = Arc::clone(&shared);
@@ -69,7 +82,7 @@ impl Compositor {
 
         let theirs = Arc::clone(&shared);
         let compositor = LooperThread::spawn_own("frameloop-comp", move |local: &Local| {
-            let thread = CompositorThread::new(local, Arc::clone(&theirs), display);
+            let thread = CompositorThread::new(local, Arc::clone(&theirs), mode, display);
             let thread = Rc::new(RefCell::new(thread));
             let own = Rc::clone(&thread);
             let mailbox = local.mailbox(move |message, _| own.borrow_mut().handle(message));
@@ -80,6 +93,7 @@ impl Compositor {
 
         // From this thread, so that it comes before any screenshot that the caller takes.
         let display = shared.status.lock().display;
+        shared.tell_compositor(ToCompositor::Start);
         shared.tell_compositor(ToCompositor::Display(display));
         shared.tell_events(ToEvents::Start);
         let thread = compositor.state_handler();
@@ -112,11 +126,6 @@ impl Compositor {
         self.end()
     }
 
-    #[cfg(feature = "window")]
-    pub(crate) fn feed(&self) -> super::DisplayFeed {
-        self.shared.feed()
-    }
-
     fn end(&mut self) -> Result<(), CompositorError> {
         let Some(threads) = self.threads.take() else {
             return Ok(());
@@ -124,11 +133,13 @@ impl Compositor {
         let shared = &self.handle.shared;
         shared.quit();
         let deadline = shared.clock.now() + GRACE;
-        shared.wait(deadline, |status| status.guests.is_empty().then_some(()));
+        shared.wait(deadline, |status| {
+            status.app_threads.is_empty().then_some(())
+        });
         shared.wait(deadline + FINISHING, |status| {
             (status.finishing == 0).then_some(())
         });
-        let stuck = shared.status.lock().guests.clone();
+        let stuck = shared.status.lock().app_threads.clone();
         for name in stuck {
             let reason = format!("it was still in a callback {GRACE:?} after being told to quit");
             shared.note(CompositorError::App { name, reason });

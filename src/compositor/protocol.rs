@@ -82,9 +82,9 @@ pub(crate) enum Change {
     /// Limits where it is touchable. The region is in the display's pixels, from the layer's corner.
     #[cfg_attr(not(feature = "wayland-server"), allow(dead_code))]
     TouchRegion(Option<Region>),
-    /// From now on it also gets a move when it comes under the mouse, or moves under it.
+    /// From now on it also gets a move when a drag that began elsewhere ends over it.
     #[cfg_attr(not(feature = "wayland-server"), allow(dead_code))]
-    FollowHover,
+    MoveAfterDrag,
     Focusable(bool),
     TakeFocus,
     Cursor(Cursor),
@@ -145,6 +145,11 @@ pub(crate) enum Event {
         stream: Stream,
         frame: u64,
         shown: Option<Shown>,
+    },
+    /// Whether the frames of this layer's surface can be seen. At first they are taken to be.
+    SurfaceVisible {
+        layer: LayerKey,
+        visible: bool,
     },
     /// The connection is over: with a reason if something went wrong.
     Closed(Option<String>),

@@ -4,11 +4,11 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
-use super::compositor_thread::ToCompositor;
+use super::composition::ToCompositor;
 use super::display::{DisplayEvent, DisplayFeed, DisplayMode};
 use super::event_thread::ToEvents;
 use super::protocol::{ClientId, DisplayState, Request, Sink};
-use super::router::Target;
+use super::target::Target;
 use super::{CompositorError, CompositorOptions, Screenshot, Stats};
 use crate::looper::Mailbox;
 use crate::time::{Clock, Signal, Timestamp, Wait};
@@ -33,7 +33,7 @@ pub(super) struct Status {
     pub(super) failure: Option<CompositorError>,
     pub(super) last_frame: Option<Screenshot>,
     /// The names of the apps' threads that have not ended.
-    pub(super) guests: Vec<String>,
+    pub(super) app_threads: Vec<String>,
     /// How many of them have left their looper, and are delivering their last records.
     pub(super) finishing: usize,
 }
@@ -42,17 +42,17 @@ impl Shared {
     pub(super) fn new(options: CompositorOptions, mode: DisplayMode) -> Self {
         let status = Status {
             display: DisplayState {
-                size: mode.size,
+                size: mode.picture_size(),
                 scale: mode.scale,
                 visible: true,
-                focused: true,
+                focused: mode.focused,
             },
             stats: Stats::new(mode, options.pacing),
             next_client: 0,
             has_quit: false,
             failure: None,
             last_frame: None,
-            guests: Vec::new(),
+            app_threads: Vec::new(),
             finishing: 0,
         };
         Self {
@@ -80,11 +80,11 @@ impl Shared {
 
     pub(super) fn feed(self: &Arc<Self>) -> DisplayFeed {
         let shared = Arc::clone(self);
-        DisplayFeed::new(move |event| shared.display_event(event))
+        DisplayFeed::new(move |event| shared.tell_events(ToEvents::Display(event)))
     }
 
-    pub(super) fn display_event(&self, event: DisplayEvent) {
-        self.tell_events(ToEvents::Display(event));
+    pub(super) fn inject(&self, event: DisplayEvent) {
+        self.tell_events(ToEvents::Injected(event));
     }
 
     /// Counts a frame that reached the screen. Returns whether that was the last one wanted.
@@ -141,12 +141,12 @@ impl Shared {
 }
 
 /// The compositor's end of a connection: it hands each request to the thread that it is for.
-pub(super) struct Reception {
+pub(super) struct RequestSink {
     pub(super) shared: Arc<Shared>,
     pub(super) client: ClientId,
 }
 
-impl Sink<Request> for Reception {
+impl Sink<Request> for RequestSink {
     fn send(&self, request: Request) {
         let (shared, id) = (&self.shared, self.client);
         match request {

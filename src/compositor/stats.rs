@@ -42,10 +42,10 @@ impl Stats {
     pub(super) fn new(mode: DisplayMode, pacing: Pacing) -> Self {
         Self {
             display: mode.kind,
-            size: mode.size,
+            size: mode.picture_size(),
             scale: mode.scale,
-            period: mode.period,
-            vsync_source: mode.source,
+            period: mode.period(),
+            vsync_source: mode.source_selector().source(),
             pacing,
             frames: 0,
             first_present: None,

@@ -8,7 +8,7 @@ use crate::time::Timestamp;
 pub struct KeyEvent {
     /// When it happened.
     pub time: Timestamp,
-    /// What the key means in the current layout.
+    /// What the key means in the current layout. A release names the key that its press named.
     pub key: Key,
     /// Where the key is, whatever the layout: its Linux evdev code, or 0 if that is unknown.
     pub code: u32,
@@ -38,6 +38,20 @@ impl KeyEvent {
         Self {
             pressed: false,
             ..Self::press(key)
+        }
+    }
+
+    /// The key to match shortcuts by: a letter is in lower case, and one that is not ASCII gives way
+    /// to what the same key types in the US layout. So Ctrl+C is `'c'` with Caps Lock, and in
+    /// Russian or Greek too.
+    pub fn shortcut(&self) -> Key {
+        match self.key {
+            Key::Character(it) if it.is_ascii() => it.to_ascii_lowercase().into(),
+            Key::Character(it) => {
+                let us = super::codes::us_character(self.code, self.modifiers.shift);
+                us.map_or(it, |us| us.to_ascii_lowercase()).into()
+            }
+            key => key,
         }
     }
 }
@@ -86,7 +100,7 @@ pub enum Key {
     Logo,
     /// A function key: 1 is F1.
     Function(u8),
-    /// Any other key. [`KeyEvent::code`] tells them apart.
+    /// Any other key. [`KeyEvent::media`] and [`KeyEvent::code`] tell them apart.
     Other,
 }
 

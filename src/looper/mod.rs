@@ -57,6 +57,7 @@ pub use observer::Observer;
 pub use posting::barrier::Barrier;
 pub use posting::coalesced::Coalesced;
 pub use posting::scope::Scope;
+pub(crate) use sources::alarm::Alarm;
 pub use sources::async_io::Async;
 pub use sources::idle::{Idle, IdleHandler};
 pub use sources::mailbox::Mailbox;

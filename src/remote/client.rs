@@ -13,6 +13,7 @@ use crate::bufferqueue::Pixels;
 use crate::compositor::{Change, Connection, Control, Event, Request, Sink};
 use crate::looper::{Local, Looper, LooperThread};
 use crate::record::StackNumbers;
+use crate::render::Property;
 use crate::view::{App, Session, Setup};
 
 /// How long a compositor that has been found gets to answer.
@@ -220,7 +221,14 @@ impl Sink<Request> for Requests {
                 stream,
                 layer,
                 change,
-            } => Item::Change(stream, layer, change),
+            } => match (change, self.0.terms().version) {
+                // The first version has square corners, and fades each layer of a group.
+                (Change::Set(Property::CornerRadius(_)), FIRST_VERSION) => return,
+                (Change::Set(Property::GroupAlpha(alpha)), FIRST_VERSION) => {
+                    Item::Change(stream, layer, Change::Set(Property::Alpha(alpha)))
+                }
+                (change, _) => Item::Change(stream, layer, change),
+            },
             Request::Commit {
                 stream,
                 timing,

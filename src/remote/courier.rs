@@ -2,7 +2,7 @@
 
 use parking_lot::Mutex;
 
-use super::wire::Wire;
+use super::wire::{FIRST_VERSION, Wire};
 use crate::binder::Peer;
 use crate::compositor::{Event, Request, Sink, Stream};
 
@@ -33,6 +33,7 @@ impl Sink<Event> for Courier {
         let can_wait = pace.can_wait(&event);
         match event {
             Event::Closed(reason) => self.peer.close(reason),
+            Event::SurfaceVisible { .. } if self.peer.their_version() == Some(FIRST_VERSION) => {}
             _ if can_wait => self.peer.append(|parcel| event.put(parcel)),
             _ => self.peer.send(|parcel| event.put(parcel)),
         }

@@ -10,7 +10,7 @@ use super::courier::Courier;
 use super::wire::{Welcome, Wire};
 use super::{ServerOptions, intake};
 use crate::binder::{Death, Endpoint, Fault, Parcel, Peer, Reader, Service};
-use crate::compositor::Allowance;
+use crate::compositor::RateLimit;
 use crate::compositor::{CompositorHandle, Request, Sink};
 use crate::looper::{Local, Looper, MessageId};
 use crate::time::Timestamp;
@@ -41,7 +41,7 @@ pub(super) fn serve(
         timeout: local.post_delayed(JOIN_TIMEOUT, expel)?,
         buffers: Buffers::new(options.limits().buffer_bytes),
         records: intake::Records::default(),
-        allowance: Allowance::default(),
+        rate_limit: RateLimit::default(),
         unpaid: 0,
         unchecked: 0,
         local: local.clone(),
@@ -64,7 +64,7 @@ struct Guest {
     timeout: MessageId,
     buffers: Buffers,
     records: intake::Records,
-    allowance: Allowance,
+    rate_limit: RateLimit,
     /// The points of the last packet's items, and those since the last look at the backlog.
     unpaid: u32,
     unchecked: u32,
@@ -117,11 +117,11 @@ impl Service for Guest {
         let now = self.local.clock().now();
         let points = std::mem::take(&mut self.unpaid)
             + if len > 0 {
-                Allowance::packet_points(len)
+                RateLimit::packet_points(len)
             } else {
                 0
             };
-        let rest = self.allowance.spend(points, now);
+        let rest = self.rate_limit.spend(points, now);
         self.unchecked += points;
         if rest.is_none() && self.unchecked >= BACKLOG {
             if self.compositor.backlog() > BACKLOG as usize {

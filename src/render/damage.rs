@@ -11,8 +11,6 @@ use crate::geometry::{Rect, Region, Size};
 /// Past this many rectangles, further opaque layers hide no damage. That only costs repainting,
 /// and it keeps the work for each layer constant.
 const MAX_COVER_RECTS: usize = 48;
-/// Past this many rectangles of damage, those that are near each other are merged.
-const MAX_EXACT_RECTS: usize = 128;
 /// A further rectangle takes about as long as this many pixels.
 const RECT_COST: u32 = 8192;
 
@@ -135,7 +133,7 @@ impl Tracker {
     }
 
     fn bound(&mut self) {
-        if self.pending.rects().len() > MAX_EXACT_RECTS.max(2 * self.merged_to) {
+        if self.pending.rects().len() > MAX_DAMAGE_RECTS.max(2 * self.merged_to) {
             self.pending.merge_near(RECT_COST);
             self.pending.simplify(MAX_DAMAGE_RECTS);
             self.merged_to = self.pending.rects().len();

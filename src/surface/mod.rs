@@ -84,6 +84,19 @@ impl Surface {
         self.producer.set_size(size)
     }
 
+    /// See [`Producer::is_visible`].
+    pub fn is_visible(&self) -> bool {
+        self.producer.is_visible()
+    }
+
+    /// See [`Producer::wait_visible`].
+    ///
+    /// # Errors
+    /// If the time runs out, or the layer has gone.
+    pub fn wait_visible(&self, timeout: Duration) -> Result<(), DequeueError> {
+        self.producer.wait_visible(timeout)
+    }
+
     /// Begins a frame that repaints `dirty`, or everything if that is `None`, waiting up to
     /// `timeout` for a free buffer.
     ///

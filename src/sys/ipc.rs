@@ -92,9 +92,9 @@ pub(crate) fn hang_up(socket: BorrowedFd<'_>) {
     let _ = net::shutdown(socket, Shutdown::Both);
 }
 
-/// Sends one packet, whole or not at all. Returns `false` if the socket is full. A packet for a
-/// peer that has gone counts as sent: the reader finds that out, after the peer's last words.
-pub(crate) fn send(socket: BorrowedFd<'_>, parts: [&[u8]; 2], fds: &[OwnedFd]) -> io::Result<bool> {
+/// Sends one packet, whole or not at all. A packet for a peer
+/// that has gone counts as sent: the reader finds that out, after the peer's last words.
+pub(crate) fn send(socket: BorrowedFd<'_>, parts: [&[u8]; 2], fds: &[OwnedFd]) -> io::Result<Sent> {
     let mut borrowed = [socket; MAX_FDS];
     let borrowed = borrowed.get_mut(..fds.len()).ok_or(Errno::INVAL)?;
     for (slot, fd) in borrowed.iter_mut().zip(fds) {
@@ -106,8 +106,9 @@ pub(crate) fn send(socket: BorrowedFd<'_>, parts: [&[u8]; 2], fds: &[OwnedFd]) -
         return Err(Errno::INVAL.into());
     }
     match retry_on_intr(|| net::sendmsg(socket, &parts.map(IoSlice::new), &mut control, SEND)) {
-        Ok(_) | Err(Errno::PIPE | Errno::CONNRESET) => Ok(true),
-        Err(Errno::AGAIN) => Ok(false),
+        Ok(_) | Err(Errno::PIPE | Errno::CONNRESET) => Ok(Sent::Done),
+        Err(Errno::AGAIN) => Ok(Sent::Full),
+        Err(Errno::TOOMANYREFS) => Ok(Sent::TooManyFds),
         Err(error) => Err(error.into()),
     }
 }
@@ -141,4 +142,14 @@ pub(crate) fn receive(
             lost_fds: packet.flags.contains(ReturnFlags::CTRUNC),
         },
     })
+}
+
+/// What came of sending a packet.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Sent {
+    Done,
+    /// The socket has no room.
+    Full,
+    /// The user's programs have too many fds in flight. No event tells when that is over.
+    TooManyFds,
 }

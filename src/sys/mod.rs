@@ -6,6 +6,8 @@ pub(crate) mod atomic_ref;
 #[cfg(feature = "stacks")]
 pub(crate) mod capture;
 pub(crate) mod clock;
+#[cfg(feature = "device")]
+pub(crate) mod console;
 #[cfg(feature = "stacks")]
 pub(crate) mod cpu_timer;
 #[cfg(feature = "stacks")]
@@ -31,8 +33,17 @@ pub(crate) mod thread;
 pub(crate) mod wayland;
 #[cfg(feature = "window")]
 pub(crate) mod x11;
-#[cfg(feature = "wayland-server")]
+#[cfg(any(feature = "device", feature = "wayland-server"))]
+// Each of the two uses a part of it.
+#[cfg_attr(
+    not(all(feature = "device", feature = "wayland-server")),
+    allow(dead_code)
+)]
 pub(crate) mod xkb;
+
+/// How soon to send again, after the kernel has refused more fds in flight.
+#[cfg(any(feature = "remote", feature = "wayland-server"))]
+pub(crate) const FD_RETRY: std::time::Duration = std::time::Duration::from_millis(10);
 
 /// The kernel's id for the calling thread.
 #[cfg(feature = "stacks")]

@@ -105,10 +105,31 @@ impl State {
         let keymap = Keymap::compile(|xkb, context| unsafe {
             (xkb.xkb_keymap_new_from_string)(context, text.as_ptr(), TEXT, NO_FLAGS)
         });
-        let keymap = keymap.ok()?;
+        Self::of(&keymap.ok()?)
+    }
+
+    pub(crate) fn of(keymap: &Keymap) -> Option<Self> {
         // SAFETY: the keymap is live, and the state takes a reference of its own to it.
         let state = unsafe { (keymap.0.xkb_state_new)(keymap.1.as_ptr()) };
         Some(Self(keymap.0, NonNull::new(state)?))
+    }
+
+    /// What the key with Linux's `code` types now. Ctrl does not change that.
+    pub(crate) fn character(&self, code: u32) -> Option<char> {
+        // SAFETY: the call takes no pointer.
+        char::from_u32(unsafe { (self.0.xkb_keysym_to_utf32)(self.symbol(code)) })
+    }
+
+    /// Whether that key is AltGr.
+    pub(crate) fn is_level_three(&self, code: u32) -> bool {
+        self.symbol(code) == xkbcommon_dl::keysyms::ISO_Level3_Shift
+    }
+
+    fn symbol(&self, code: u32) -> u32 {
+        // SAFETY: the state is live, and the call gives no symbol for a code that the keymap lacks.
+        unsafe {
+            (self.0.xkb_state_key_get_one_sym)(self.1.as_ptr(), code.saturating_add(CODE_OFFSET))
+        }
     }
 
     /// Returns the [modifiers](Self::modifiers) after that.

@@ -9,12 +9,12 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use super::blast::Adapter;
+use super::connection::AppConnection;
 use super::events::Events;
 use super::frame::Schedule;
-use super::layer::Outline;
-use super::link::Link;
+use super::layer_tree::LayerTree;
 use super::root::Root;
+use super::surface_adapter::SurfaceAdapter;
 use super::{Layer, LayerError, LayerId, LayerOptions, Transaction, View, ViewHandle, ViewRoot};
 use crate::bufferqueue::BufferQueue;
 use crate::choreographer::Choreographer;
@@ -37,13 +37,13 @@ pub(super) struct Inner {
     pub(super) name: String,
     pub(super) local: Local,
     pub(super) choreographer: Choreographer,
-    pub(super) link: Arc<Link>,
+    pub(super) connection: Arc<AppConnection>,
     pub(super) shares_buffers: bool,
     pub(super) display: Cell<DisplayState>,
-    pub(super) outline: RefCell<Outline>,
+    pub(super) tree: RefCell<LayerTree>,
     pub(super) views: RefCell<BTreeMap<LayerKey, Rc<Root>>>,
     /// The transaction that is open on the app's stream.
-    pub(super) outbox: RefCell<Vec<Request>>,
+    pub(super) staged: RefCell<Vec<Request>>,
     pub(super) schedule: Schedule,
     pub(super) events: Events,
     pub(super) quit_on_close: Cell<bool>,
@@ -124,8 +124,8 @@ impl App {
         inner.surfaces_made.update(|made| made + 1);
         let source = format!("{}/surface {}", inner.name, inner.surfaces_made.get());
         let origin = Origin::caller(Some(intern("surface")));
-        Adapter::start(
-            &inner.link,
+        SurfaceAdapter::start(
+            &inner.connection,
             layer.id.0,
             (consumer, mode),
             source.into(),
@@ -141,7 +141,7 @@ impl App {
     /// If it names a layer that is not this app's, or a value or a nesting is out of range.
     #[track_caller]
     pub fn apply(&self, transaction: &Transaction) -> Result<(), LayerError> {
-        self.0.outline.borrow_mut().apply(transaction.changes())?;
+        self.0.tree.borrow_mut().apply(transaction.changes())?;
         for (layer, change) in transaction.changes() {
             if let Some(root) = self.view(layer) {
                 root.note(self, &change);
@@ -199,22 +199,22 @@ impl App {
 
     /// Sets the window's title.
     pub fn set_title(&self, title: &str) {
-        self.0.link.control(Control::Title(title.into()));
+        self.0.connection.control(Control::Title(title.into()));
     }
 
     /// Makes the window fill the screen, or stop doing so.
     pub fn set_fullscreen(&self, fullscreen: bool) {
-        self.0.link.control(Control::Fullscreen(fullscreen));
+        self.0.connection.control(Control::Fullscreen(fullscreen));
     }
 
     /// Changes the compositor's pacing, for every app.
     pub fn set_pacing(&self, pacing: Pacing) {
-        self.0.link.control(Control::Pacing(pacing));
+        self.0.connection.control(Control::Pacing(pacing));
     }
 
     /// Has the compositor tint the pixels that change in each frame, or stop.
     pub fn set_damage_flash(&self, flash: bool) {
-        self.0.link.control(Control::DamageFlash(flash));
+        self.0.connection.control(Control::DamageFlash(flash));
     }
 
     /// Whether invalidating a view holds back ordinary messages until it is drawn. By default it
@@ -231,7 +231,7 @@ impl App {
 
     /// Does what the window's close button does.
     pub fn request_close(&self) {
-        self.0.link.control(Control::Close);
+        self.0.connection.control(Control::Close);
     }
 
     /// Ends this app once the running callback has returned. Its layers go with it.
@@ -260,22 +260,25 @@ impl App {
     }
 
     pub(super) fn remove_layer(&self, layer: LayerKey) {
-        self.0.outline.borrow_mut().remove(layer);
-        self.0.link.remove_surface(layer);
+        self.0.tree.borrow_mut().remove(layer);
+        self.0.connection.remove_surface(layer);
         let _root = self.0.views.borrow_mut().remove(&layer);
         self.stage(layer, Change::Remove);
         self.commit_soon();
     }
 
     fn create(&self, options: LayerOptions, is_view: bool) -> Result<Layer, LayerError> {
-        let mut outline = self.0.outline.borrow_mut();
-        let key = outline.add()?;
+        let mut tree = self.0.tree.borrow_mut();
+        let key = tree.add()?;
         let changes = options.changes(is_view);
-        if let Err(error) = outline.apply(changes.clone().map(|change| (key, change))) {
-            outline.remove(key);
+        if let Err(error) = tree.apply(changes.clone().map(|change| (key, change))) {
+            tree.remove(key);
             return Err(error.into());
         }
-        self.0.link.newest_layer.store(key.0, Ordering::Release);
+        self.0
+            .connection
+            .newest_layer
+            .store(key.0, Ordering::Release);
         self.stage(key, Change::Create);
         changes.for_each(|change| self.stage(key, change));
         Ok(Layer {

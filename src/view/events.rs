@@ -96,15 +96,15 @@ impl App {
             } => match stream {
                 Stream::App => self.choreographer().recorder(|r| r.feedback(frame, shown)),
                 Stream::Surface(layer) => {
-                    if let Some(adapter) = self.0.link.surface(layer) {
+                    if let Some(adapter) = self.0.connection.surface(layer) {
                         adapter.feedback(frame, shown, |r| self.choreographer().publish(r));
                     }
                 }
             },
             Event::Closed(Some(reason)) => self.fail(reason.into()),
             Event::Closed(None) => self.quit(),
-            // The link deals with these as they arrive.
-            Event::Probe | Event::Released(_) => {}
+            // The connection deals with these as they arrive.
+            Event::Probe | Event::Released(_) | Event::SurfaceVisible { .. } => {}
         }
     }
 
@@ -169,7 +169,7 @@ impl App {
             event => {
                 self.flush_moves();
                 self.dispatch(layer, &event);
-                self.0.link.control(Control::InputHandled(serial));
+                self.0.connection.control(Control::InputHandled(serial));
             }
         }
     }
@@ -197,7 +197,7 @@ impl App {
                 events.moves.borrow_mut().recycle(event);
             }
         }
-        self.0.link.control(Control::InputHandled(serial));
+        self.0.connection.control(Control::InputHandled(serial));
     }
 
     fn dispatch(&self, layer: LayerKey, event: &InputEvent) {

@@ -86,7 +86,7 @@ impl App {
 
     /// Adds a change to the open transaction.
     pub(super) fn stage(&self, layer: LayerKey, change: Change) {
-        self.0.outbox.borrow_mut().push(Request::Change {
+        self.0.staged.borrow_mut().push(Request::Change {
             stream: Stream::App,
             layer,
             change,
@@ -105,7 +105,7 @@ impl App {
     }
 
     fn commit(&self, frame: Option<&Frame>) {
-        let mut requests = self.0.outbox.take();
+        let mut requests = self.0.staged.take();
         if !requests.is_empty() {
             self.clock().settle();
             let now = self.clock().now();
@@ -114,11 +114,11 @@ impl App {
                 timing: frame.map_or(Timing::Now, |frame| Timing::Vsync(frame.present_time())),
                 frame: frame.and_then(|_| self.choreographer().recorder(|r| r.queued(now))),
             });
-            self.0.link.request(requests.drain(..));
+            self.0.connection.request(requests.drain(..));
         }
-        let mut outbox = self.0.outbox.borrow_mut();
-        requests.append(&mut outbox);
-        *outbox = requests;
+        let mut staged = self.0.staged.borrow_mut();
+        requests.append(&mut staged);
+        *staged = requests;
     }
 
     /// Visits the views in the order of their making, even if `visit` adds or removes some.

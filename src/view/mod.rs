@@ -28,25 +28,30 @@
 //! ```
 
 mod app;
-mod blast;
+mod connection;
 mod context;
+mod error;
 mod events;
 mod frame;
 mod handle;
 mod layer;
-mod link;
+mod layer_options;
+mod layer_tree;
 mod root;
 mod session;
 mod setup;
+mod surface_adapter;
 mod transaction;
 
 use std::any::Any;
 
 pub use app::App;
 pub use context::ViewContext;
+pub use error::LayerError;
 pub use events::AppEvent;
 pub use handle::{UpdateError, ViewHandle, ViewRoot};
-pub use layer::{Layer, LayerError, LayerId, LayerOptions, NextBuffer};
+pub use layer::{Layer, LayerId, NextBuffer};
+pub use layer_options::LayerOptions;
 pub use session::AppHandle;
 #[cfg(feature = "remote")]
 pub(crate) use session::Session;

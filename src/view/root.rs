@@ -189,8 +189,10 @@ impl Root {
                 self.with_view(app, |view, _| view.draw(&mut canvas));
                 canvas.post()?;
                 let buffer = consumer.try_acquire()?;
-                let outbox = &mut app.0.outbox.borrow_mut();
-                app.0.link.lend(buffer, Stream::App, self.layer, outbox);
+                let staged = &mut app.0.staged.borrow_mut();
+                app.0
+                    .connection
+                    .lend(buffer, Stream::App, self.layer, staged);
                 Drawn::Done
             }
             Err(DequeueError::TimedOut) => Drawn::Starved,

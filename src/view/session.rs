@@ -6,8 +6,8 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::app::Inner;
+use super::connection::AppConnection;
 use super::frame::Schedule;
-use super::link::Link;
 use super::{App, Setup};
 use crate::choreographer::Choreographer;
 use crate::compositor::{CompositorError, CompositorHandle, Connection, Event, Limits, Sink};
@@ -33,19 +33,19 @@ impl Session {
                 app.handle(event);
             }
         });
-        let link = Arc::new(Link::new(local.handler().clone(), mailbox));
-        let connection = connect(link.clone())?;
-        link.open(connection.requests);
+        let connection = Arc::new(AppConnection::new(local.handler().clone(), mailbox));
+        let opened = connect(connection.clone())?;
+        connection.open(opened.requests);
         let session = Self(App(Rc::new_cyclic(|app| Inner {
             name: name.into(),
             local: local.clone(),
             choreographer: Choreographer::of(local),
-            link,
-            shares_buffers: connection.shares_buffers,
-            display: Cell::new(connection.display),
-            outline: RefCell::default(),
+            connection,
+            shares_buffers: opened.shares_buffers,
+            display: Cell::new(opened.display),
+            tree: RefCell::default(),
             views: RefCell::default(),
-            outbox: RefCell::default(),
+            staged: RefCell::default(),
             schedule: Schedule::new(app),
             events: Default::default(),
             quit_on_close: Cell::new(true),
@@ -57,7 +57,7 @@ impl Session {
         let choreographer = session.0.choreographer();
         choreographer.set_name(name);
         choreographer.recorder(|recorder| recorder.record_only_drawn_frames());
-        choreographer.connect(connection.vsync)?;
+        choreographer.connect(opened.vsync)?;
         Ok(session)
     }
 
@@ -82,7 +82,7 @@ impl Session {
 impl Drop for Session {
     fn drop(&mut self) {
         let inner = &self.0.0;
-        inner.link.close();
+        inner.connection.close();
         // Any of these may hold a clone of the app, which would keep it alive for ever.
         inner.views.take();
         inner.kept.take();
@@ -131,7 +131,7 @@ impl CompositorHandle {
         setup: impl FnOnce(&App) -> R + Send + 'static,
     ) -> Result<AppHandle, CompositorError> {
         let (compositor, app) = (self.clone(), name.to_owned());
-        let handler = self.spawn_guest(name, move |started, finishing| {
+        let handler = self.spawn_app_thread(name, move |started, finishing| {
             let looper = Looper::new().map_err(|error| error.to_string())?;
             let connect = |events| compositor.connect(&app, Limits::TRUSTED, events);
             let session = Session::connect(&looper.local(), &app, connect);

@@ -106,6 +106,7 @@ pub(crate) struct Request {
 pub(crate) struct Cadence {
     request: Request,
     last_time: Timestamp,
+    last_end: Timestamp,
 }
 
 impl Default for Cadence {
@@ -118,6 +119,7 @@ impl Default for Cadence {
                 present: Timestamp::ZERO,
             },
             last_time: Timestamp::ZERO,
+            last_end: Timestamp::ZERO,
         }
     }
 }
@@ -163,7 +165,13 @@ impl Cadence {
     }
 
     pub(crate) fn end(&mut self, now: Timestamp) {
-        self.request.finished = now;
+        (self.request.finished, self.last_end) = (now, now);
+    }
+
+    /// When the last frame ended, even during the next.
+    #[cfg_attr(not(feature = "raw-window-handle-0_6"), allow(dead_code))]
+    pub(crate) fn last_end(&self) -> Timestamp {
+        self.last_end
     }
 }
 

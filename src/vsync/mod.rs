@@ -17,9 +17,12 @@ mod model;
 mod pacer;
 #[cfg(feature = "stacks")]
 mod pacer_stacks;
+mod refresh;
 #[cfg(feature = "graphics")]
 mod server;
 mod settings;
+#[cfg(feature = "graphics")]
+mod source;
 mod timeline;
 mod tube;
 
@@ -31,6 +34,8 @@ pub use pacer::Pacer;
 #[cfg(feature = "graphics")]
 pub(crate) use server::{VsyncClient, VsyncServer};
 pub use settings::{Pacing, ParsePacingError, VsyncSource};
+#[cfg(feature = "graphics")]
+pub(crate) use source::SourceSelector;
 pub(crate) use timeline::SoloTimeline;
 #[cfg(feature = "graphics")]
 pub(crate) use tube::tube;

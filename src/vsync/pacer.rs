@@ -240,17 +240,27 @@ impl Pacer {
     /// Until this is first called, present times are modelled. From then on each record waits for
     /// its call, and a frame that is passed over counts as dropped. Where a GPU or the window system
     /// steadily adds up to four periods, the present times of frames and records allow for that.
+    /// A display whose rate varies is known by these times too, and frames then wait for no vsync.
     pub fn presented(&mut self, number: u64, time: impl Into<Timestamp>) {
         let time = time.into();
         self.feedback = true;
-        self.timeline.sample(time, VsyncSource::Fed);
+        self.timeline.sample(time);
+        self.timeline.set_fed();
         for record in &mut self.ended {
             if record.number == number || record.number < number && record.presented.is_none() {
                 let is_first_report = !std::mem::replace(&mut record.present_measured, true);
                 record.dropped = record.number < number;
                 record.presented = Some(time);
+                match (is_first_report, record.dropped) {
+                    (true, true) => self.timeline.discarded(),
+                    (true, false) => self.timeline.shown(record.finished(), time),
+                    (false, _) => {}
+                }
                 if self.unpaced.binary_search(&record.number).is_ok() {
                     Budget::shown(record, time);
+                } else if self.timeline.is_variable() {
+                    // The plan has the latency already.
+                    self.latency = Latency::default();
                 } else if is_first_report {
                     if !record.dropped && record.finished() <= record.deadline {
                         let behind =

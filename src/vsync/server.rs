@@ -10,10 +10,10 @@ use slab::Slab;
 
 use super::margin::DisplayMargin;
 use super::model::Rate;
-use super::timeline::{Lane, Timeline};
+use super::timeline::{AppTiming, Timeline};
 use super::tube::{Event, ServerEnd, Status};
 use super::{Pacing, Request, Tick, VsyncSource};
-use crate::looper::{Interest, Local, MessageId, Ready, Repeat, Watch};
+use crate::looper::{Alarm, Interest, Local, Ready, Repeat, Watch};
 use crate::time::Timestamp;
 
 /// Serves vsync to apps over their tubes, and tells the compositor when to compose.
@@ -31,11 +31,10 @@ struct Shared {
 struct State {
     timeline: Timeline,
     margin: DisplayMargin,
-    source: VsyncSource,
     hidden: bool,
     clients: Slab<Client>,
     composition: Option<Tick>,
-    timer: Option<(Timestamp, MessageId)>,
+    alarm: Alarm,
 }
 
 struct Client {
@@ -43,7 +42,7 @@ struct Client {
     /// `None` once the tube is broken.
     watch: Option<Watch>,
     interest: Interest,
-    lane: Lane,
+    timing: AppTiming,
     /// The request, with its serial number. It stays until its answer has been sent.
     request: Option<(u64, Request)>,
     tick: Option<Tick>,
@@ -78,11 +77,10 @@ impl VsyncServer {
             state: RefCell::new(State {
                 timeline,
                 margin: DisplayMargin::default(),
-                source: VsyncSource::Software,
                 hidden: false,
                 clients: Slab::new(),
                 composition: None,
-                timer: None,
+                alarm: Alarm::default(),
             }),
         }))
     }
@@ -106,7 +104,7 @@ impl VsyncServer {
             end,
             watch: Some(watch),
             interest: Interest::Read,
-            lane: Lane::default(),
+            timing: AppTiming::default(),
             request: None,
             tick: None,
             impatient: false,
@@ -126,14 +124,11 @@ impl VsyncServer {
 
     /// The display states its period, and where its timestamps come from.
     pub(crate) fn set_nominal(&self, period: Duration, source: VsyncSource) {
-        self.update(|state, _| {
-            state.timeline.set_nominal(period);
-            state.source = source;
-        });
+        self.update(|state, _| state.timeline.set_source(period, source));
     }
 
     pub(crate) fn source(&self) -> VsyncSource {
-        self.0.state.borrow().source
+        self.0.state.borrow().timeline.source
     }
 
     pub(crate) fn period(&self) -> Duration {
@@ -170,12 +165,28 @@ impl VsyncServer {
     /// The composition for `tick` had been handed to the display at `finished`.
     pub(crate) fn composed(&self, tick: Tick, finished: Timestamp) {
         let mut state = self.0.state.borrow_mut();
-        state.timeline.composed(finished - tick.due);
+        state.timeline.composed(tick, finished);
     }
 
     /// The display says that this composition reached the screen at `presented`.
     pub(crate) fn presented(&self, tick: Tick, finished: Timestamp, presented: Timestamp) {
-        self.update(|state, _| state.margin.presented(tick, finished, presented));
+        self.update(|state, _| {
+            state.timeline.shown(finished, presented);
+            if !state.timeline.is_variable() {
+                state.margin.presented(tick, finished, presented);
+            }
+        });
+    }
+
+    /// The display says that a composition never reached the screen.
+    pub(crate) fn discarded(&self) {
+        self.0.state.borrow_mut().timeline.discarded();
+    }
+
+    fn ring(server: &Weak<Shared>) {
+        if let Some(shared) = server.upgrade() {
+            Self(shared).update(|_, _| {});
+        }
     }
 
     /// Makes a change, sends whatever is due, and sets the timer for what is not.
@@ -195,7 +206,7 @@ impl VsyncServer {
         let status = Status {
             paused: state.hidden,
             period: state.timeline.model.nominal(),
-            source: state.source,
+            source: state.timeline.source,
         };
         for (_, client) in &mut state.clients {
             if let Err(error) = client.serve(&mut state.timeline, status, now) {
@@ -205,26 +216,12 @@ impl VsyncServer {
 
         let ticks = state.clients.iter().filter_map(|(_, client)| client.tick);
         let next = ticks.chain(state.composition).map(|tick| tick.due).min();
-        if next != state.timer.map(|(due, _)| due) {
-            if let Some((_, timer)) = state.timer.take() {
-                local.cancel(timer);
-            }
-            state.timer = next.and_then(|due| Some((due, self.post_timer(due)?)));
-        }
+        let server = Rc::downgrade(&self.0);
+        state.alarm.set(local, next, move || Self::ring(&server));
         drop(guard);
         if let Some(tick) = composition {
             (self.0.on_compose)(tick);
         }
-    }
-
-    fn post_timer(&self, due: Timestamp) -> Option<MessageId> {
-        let server = Rc::downgrade(&self.0);
-        let fire = move || {
-            if let Some(shared) = server.upgrade() {
-                Self(shared).update(|state, _| state.timer = None);
-            }
-        };
-        self.0.local.post_at(due, fire).ok()
     }
 }
 
@@ -258,7 +255,7 @@ impl Client {
         if status.paused || self.full {
             self.tick = None;
         } else if let Some((serial, request)) = self.request {
-            let plan = || timeline.plan_frame(&mut self.lane, request, now);
+            let plan = || timeline.plan_frame(&mut self.timing, request, now);
             let tick = *self.tick.get_or_insert_with(plan);
             if tick.due <= now {
                 self.tick = None;

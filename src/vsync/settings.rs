@@ -72,10 +72,12 @@ pub enum VsyncSource {
     WaylandPresentation,
     /// Timestamps that the program feeds in.
     Fed,
+    /// The timestamps of a graphics card's page flips.
+    Drm,
 }
 
 impl VsyncSource {
-    /// `software`, `nominal`, `x11-present`, `wayland-presentation` or `fed`.
+    /// `software`, `nominal`, `x11-present`, `wayland-presentation`, `fed` or `drm`.
     pub const fn name(self) -> &'static str {
         match self {
             Self::Software => "software",
@@ -83,6 +85,7 @@ impl VsyncSource {
             Self::X11Present => "x11-present",
             Self::WaylandPresentation => "wayland-presentation",
             Self::Fed => "fed",
+            Self::Drm => "drm",
         }
     }
 }

@@ -22,12 +22,13 @@ const WORDS: usize = 6;
 const PACKET: usize = WORDS * 8;
 /// One request is outstanding at a time, so the kernel's smallest buffer is enough.
 const BUFFER: usize = 4096;
-const SOURCES: [VsyncSource; 5] = [
+const SOURCES: [VsyncSource; 6] = [
     VsyncSource::Software,
     VsyncSource::Nominal,
     VsyncSource::X11Present,
     VsyncSource::WaylandPresentation,
     VsyncSource::Fed,
+    VsyncSource::Drm,
 ];
 
 /// A new tube: the server's end and the app's.

@@ -16,8 +16,9 @@ use super::activity::{Activity, Pinger};
 use super::relay::Relay;
 use super::server::Shared;
 use super::state::{Message, State};
-use crate::compositor::{Allowance, Event, Limits, Request, Sink};
+use crate::compositor::{Event, Limits, RateLimit, Request, Sink};
 use crate::looper::{Interest, Local, Mailbox, Ready, Repeat, Watch};
+use crate::time::Timestamp;
 use crate::vsync::AppEnd;
 
 /// A client may have this many objects, which are counted after each so many requests.
@@ -35,7 +36,7 @@ pub(super) struct Client {
     ending: Arc<Ending>,
     requests: Arc<dyn Sink<Request>>,
     socket: Option<(Watch, Interest)>,
-    allowance: Allowance,
+    rate_limit: RateLimit,
     is_resting: bool,
     uncounted: usize,
     ended: Mailbox<ClientId>,
@@ -132,7 +133,7 @@ impl Client {
                 ending,
                 requests: connection.requests,
                 socket: None,
-                allowance: Allowance::default(),
+                rate_limit: RateLimit::default(),
                 is_resting: false,
                 uncounted: 0,
                 ended,
@@ -203,18 +204,10 @@ impl Client {
         let requests = dispatched.unwrap_or(0);
         self.check_limits(requests);
 
-        let points = Allowance::packet_points(bytes) + requests as u32 + 32 * fds as u32;
+        let points = RateLimit::packet_points(bytes) + requests as u32 + 32 * fds as u32;
         let points = points.saturating_add(std::mem::take(&mut self.state.points));
-        if let Some(until) = self.allowance.spend(points, self.local.clock().now()) {
-            let this = self.this.clone();
-            let resume = |it: &mut Self| {
-                it.is_resting = false;
-                it.update(|_| {});
-            };
-            self.is_resting = (self
-                .local
-                .post_at(until, move || _ = Self::with(&this, resume)))
-            .is_ok();
+        if let Some(until) = self.rate_limit.spend(points, self.local.clock().now()) {
+            self.rest_until(until);
         }
         true
     }
@@ -234,21 +227,40 @@ impl Client {
         }
     }
 
+    fn rest_until(&mut self, until: Timestamp) {
+        let this = self.this.clone();
+        let resume = |it: &mut Self| {
+            it.is_resting = false;
+            if it.relay.must_retry() {
+                it.read();
+            }
+            it.update(|_| {});
+        };
+        self.is_resting = (self
+            .local
+            .post_at(until, move || _ = Self::with(&this, resume)))
+        .is_ok();
+    }
+
     fn flush(&mut self) -> io::Result<()> {
+        let too_many_fds = |error: &io::Error| error.raw_os_error() == Some(libc::ETOOMANYREFS);
+        let mut must_retry;
         let is_backed_up = loop {
-            let is_written = self
-                .display
-                .backend()
-                .flush(Some(self.state.peer.id()))
-                .is_ok();
-            if !self.relay.pass_events()? {
+            let written = self.display.backend().flush(Some(self.state.peer.id()));
+            let is_written = written.is_ok();
+            must_retry = written.is_err_and(|error| too_many_fds(&error));
+            if !self.relay.pass_events()? || must_retry {
                 break true;
             } else if self.ending.is_set() || is_written && !self.state.catch_up() {
                 break false;
             }
         };
         self.state.is_backed_up = is_backed_up;
-        let interest = match (self.is_resting, is_backed_up) {
+        must_retry |= self.relay.must_retry();
+        if must_retry && !self.is_resting {
+            self.rest_until(self.local.clock().now() + crate::sys::FD_RETRY);
+        }
+        let interest = match (self.is_resting, is_backed_up && !must_retry) {
             (false, false) => Interest::Read,
             (false, true) => Interest::Both,
             (true, false) => Interest::None,

@@ -120,8 +120,8 @@ impl Layers {
         let key = LayerKey(self.last_key);
         send(key, Change::Create);
         match purpose {
-            Purpose::Surface(_) => send(key, Change::FollowHover),
             Purpose::Backdrop => send(key, Change::Set(Property::Color(Color::TRANSPARENT))),
+            Purpose::Surface(_) => send(key, Change::MoveAfterDrag),
             Purpose::Window(_) => {}
         }
         (key, Properties::default())

@@ -23,6 +23,8 @@ const MAX_FDS: usize = 28;
 struct Piece {
     bytes: Vec<u8>,
     fds: Vec<OwnedFd>,
+    /// Whether the kernel refused its fds, as the user's programs have too many in flight.
+    is_refused: bool,
 }
 
 impl Piece {
@@ -70,8 +72,10 @@ impl Piece {
             }
             let flags = SendFlags::DONTWAIT | SendFlags::NOSIGNAL;
             let send = || sendmsg(socket, &[IoSlice::new(&self.bytes)], &mut control, flags);
-            let sent = match retry_on_intr(send) {
-                Err(Errno::AGAIN) => return Ok(false),
+            let sent = retry_on_intr(send);
+            self.is_refused = sent == Err(Errno::TOOMANYREFS);
+            let sent = match sent {
+                Err(Errno::AGAIN | Errno::TOOMANYREFS) => return Ok(false),
                 sent => sent?,
             };
             self.bytes.drain(..sent);
@@ -106,10 +110,21 @@ impl Relay {
 
     /// Passes on one piece of the client's requests. Returns its numbers of bytes and of fds.
     pub(super) fn pass_requests(&mut self) -> io::Result<(usize, usize)> {
-        self.requests.read(&self.client)?;
+        if !self.requests.is_refused {
+            self.requests.read(&self.client)?;
+        }
         let counts = (self.requests.bytes.len(), self.requests.fds.len());
         self.requests.write(&self.library)?;
-        Ok(counts)
+        Ok(if self.requests.is_refused {
+            (0, 0)
+        } else {
+            counts
+        })
+    }
+
+    /// Whether something waits for fewer fds to be in flight, which no event tells of.
+    pub(super) fn must_retry(&self) -> bool {
+        self.requests.is_refused || self.events.is_refused
     }
 
     /// Passes on the events that the library has written. Returns whether the client took them all.

@@ -232,7 +232,10 @@ impl State {
             Event::Feedback { frame, shown, .. } => self.feedback(frame, shown),
             Event::Closed(Some(reason)) => self.refuse(&reason),
             // When the compositor ends, the client is left to whoever owns the server.
-            Event::Closed(None) | Event::Probe | Event::Released(_) => {}
+            Event::Closed(None)
+            | Event::Probe
+            | Event::Released(_)
+            | Event::SurfaceVisible { .. } => {}
         }
     }
 

@@ -6,27 +6,28 @@ use std::time::Duration;
 
 use winit::application::ApplicationHandler;
 use winit::dpi::{LogicalSize, PhysicalPosition, PhysicalSize};
-use winit::event::WindowEvent;
+use winit::event::{Ime, MouseScrollDelta, WindowEvent};
 use winit::event_loop::{ActiveEventLoop, EventLoopProxy};
 use winit::platform::run_on_demand::EventLoopExtRunOnDemand;
+use winit::platform::wayland::WindowAttributesExtWayland;
 use winit::window::{CursorIcon, Fullscreen, Window, WindowId};
 
 use super::backend::Backend;
 use super::input::Translator;
-use super::probe::{Probe, Report, Reporter};
-use super::screen::{Control, Screen};
+use super::probe::{Probe, period_of};
+use super::screen::Screen;
 use super::wayland::{self, WaylandProbe};
-use super::x11::{self, X11Probe};
+use super::x11::{self, WheelFilter, X11Probe};
 use super::{WindowError, WindowOptions};
 use crate::compositor::{
-    Compositor, CompositorHandle, DisplayEvent, DisplayKind, DisplayMode, DisplayRequest,
+    Compositor, CompositorHandle, DisplayEvent, DisplayFeed, DisplayKind, DisplayMode,
+    DisplayRequest,
 };
-use crate::geometry::Size;
+use crate::geometry::{Rect, Size};
 use crate::input::Cursor;
 use crate::sys;
 use crate::sys::wayland::ForeignSurface;
 use crate::time::Clock;
-use crate::vsync::DEFAULT_PERIOD;
 
 /// Longer titles break a Wayland connection.
 const MAX_TITLE_CHARS: usize = 250;
@@ -43,7 +44,11 @@ struct Host<'a> {
 
 struct Open {
     compositor: Compositor,
-    reporter: Arc<Reporter>,
+    feed: DisplayFeed,
+    probe: Arc<dyn Probe>,
+    /// Only X11 needs it.
+    wheel: Option<WheelFilter>,
+    caret: Option<Rect>,
     translator: Translator,
     window: Arc<Window>,
     size: PhysicalSize<u32>,
@@ -75,8 +80,10 @@ impl Open {
         backend: Backend,
         proxy: EventLoopProxy<DisplayRequest>,
     ) -> Result<Self, WindowError> {
-        let forced = options.forced_period()?;
+        let id = clean_title(&options.app_id.unwrap_or_else(program_name));
+        // X11 takes its class from the same attribute.
         let attributes = Window::default_attributes()
+            .with_name(&id, &id)
             .with_title(clean_title(&options.title))
             .with_inner_size(LogicalSize::new(options.size.width, options.size.height));
         let window = Arc::new(
@@ -84,32 +91,34 @@ impl Open {
                 .create_window(attributes)
                 .map_err(WindowError::system)?,
         );
-        let nominal = nominal_period(&window);
-        let (kind, probe) = probe(backend, &window, nominal).map_err(WindowError::system)?;
-        let reporter = Arc::new(Reporter::new(&*probe, nominal, forced));
-        let screen = Screen::new(&window, kind, Arc::clone(&probe), Arc::clone(&reporter));
-        let screen = Box::new(screen.map_err(WindowError::system)?);
+        let (kind, probe) = probe(backend, &window).map_err(WindowError::system)?;
+        let is_timer = options.refresh.is_some();
+        let screen = Screen::new(&window, kind, Arc::clone(&probe), is_timer, proxy);
+        let screen = screen.map_err(WindowError::system)?;
 
         let size = window.inner_size();
-        let (period, source) = reporter.refresh();
+        let stated = || {
+            probe
+                .period()
+                .or_else(|| first_monitors_period(&window, kind))
+        };
         let mode = DisplayMode {
             kind,
-            size: Size::new(size.width, size.height),
-            scale: window.scale_factor() as f32,
-            period,
-            source,
+            refresh: (options.refresh).or_else(|| stated().map(|it| it.as_secs_f64().recip())),
+            is_timer,
+            // A window that is given the keyboard is told so.
+            focused: false,
+            ..DisplayMode::new((size.width, size.height), 0.0).scale(window.scale_factor() as f32)
         };
-        let margin = DisplayEvent::Margin(probe.margin(period));
-        let control = Box::new(Control {
-            proxy,
-            probe,
-            reporter: Arc::clone(&reporter),
-        });
-        let compositor = Compositor::start(options.compositor, mode, screen, control)?;
-        reporter.feed.get_or_init(|| compositor.feed()).send(margin);
+        let compositor = Compositor::start(screen, mode, options.compositor)?;
+        let feed = compositor.feed();
+        feed.send(DisplayEvent::Margin(probe.margin(mode.period())));
         Ok(Self {
             compositor,
-            reporter,
+            feed,
+            probe,
+            wheel: (kind == DisplayKind::X11).then(WheelFilter::default),
+            caret: None,
             translator: Translator::default(),
             window,
             size,
@@ -124,22 +133,37 @@ impl Open {
                 self.report_size();
             }
             WindowEvent::ScaleFactorChanged { .. } => self.report_size(),
-            WindowEvent::Focused(focused) => self.reporter.send(DisplayEvent::Focused(focused)),
-            WindowEvent::RedrawRequested => self.reporter.send(DisplayEvent::Exposed),
-            WindowEvent::CloseRequested => self.reporter.send(DisplayEvent::CloseRequested),
+            WindowEvent::Focused(focused) => self.feed.send(DisplayEvent::Focused(focused)),
+            WindowEvent::RedrawRequested => self.feed.send(DisplayEvent::Exposed),
+            WindowEvent::CloseRequested => self.feed.send(DisplayEvent::CloseRequested),
             WindowEvent::Destroyed => {
                 self.gone = true;
                 self.compositor.quit();
             }
+            WindowEvent::MouseWheel {
+                delta: MouseScrollDelta::LineDelta(x, y),
+                ..
+            } if self.wheel.as_mut().is_some_and(|it| it.is_release((x, y))) => {}
+            // An input method that comes, or comes back, does not know where the caret is.
+            WindowEvent::Ime(Ime::Enabled) => self.place_caret(),
             event => self.translator.translate(event, |mut input| {
                 input.set_time(Clock::real().now());
-                self.reporter.send(DisplayEvent::Input(input));
+                self.feed.send(DisplayEvent::Input(input));
             }),
         }
     }
 
+    fn place_caret(&self) {
+        if let Some(caret) = self.caret {
+            let position = PhysicalPosition::new(caret.left(), caret.top());
+            let size = PhysicalSize::new(caret.width(), caret.height());
+            self.window.set_ime_cursor_area(position, size);
+        }
+    }
+
     fn report_size(&self) {
-        self.reporter.send(DisplayEvent::Resized {
+        self.probe.resized();
+        self.feed.send(DisplayEvent::Resized {
             size: Size::new(self.size.width, self.size.height),
             scale: self.window.scale_factor() as f32,
         });
@@ -166,11 +190,8 @@ impl Open {
             }
             DisplayRequest::TextInput(caret) => {
                 window.set_ime_allowed(caret.is_some());
-                if let Some(caret) = caret {
-                    let position = PhysicalPosition::new(caret.left(), caret.top());
-                    let size = PhysicalSize::new(caret.width(), caret.height());
-                    window.set_ime_cursor_area(position, size);
-                }
+                self.caret = caret;
+                self.place_caret();
             }
             DisplayRequest::Quit => {}
         }
@@ -218,21 +239,14 @@ impl ApplicationHandler<DisplayRequest> for Host<'_> {
         if sys::x11::is_broken() {
             self.open
                 .iter()
-                .for_each(|open| open.reporter.report(Report::Lost(x11::LOST.into())));
+                .for_each(|open| open.feed.send(DisplayEvent::Lost(x11::LOST.into())));
             self.result = Err(WindowError::system(x11::LOST));
             event_loop.exit();
-        } else if let Some(open) = self.live() {
-            // winit has no event for a change of monitor or of mode.
-            open.reporter.set_nominal(nominal_period(&open.window));
         }
     }
 }
 
-fn probe(
-    backend: Backend,
-    window: &Arc<Window>,
-    nominal: Option<Duration>,
-) -> io::Result<(DisplayKind, Arc<dyn Probe>)> {
+fn probe(backend: Backend, window: &Arc<Window>) -> io::Result<(DisplayKind, Arc<dyn Probe>)> {
     Ok(match backend {
         Backend::Wayland => {
             let surface = ForeignSurface::new(Arc::clone(window))?;
@@ -241,24 +255,26 @@ fn probe(
         Backend::X11(connection) => {
             let id =
                 x11::window_id(window).ok_or_else(|| io::Error::other("the window has no id"))?;
-            let period = nominal.unwrap_or(DEFAULT_PERIOD);
-            (
-                DisplayKind::X11,
-                Arc::new(X11Probe::new(*connection, id, period)?),
-            )
+            (DisplayKind::X11, Arc::new(X11Probe::new(*connection, id)?))
         }
     })
 }
 
-/// The period that the window's monitor states, if that is believable.
-fn nominal_period(window: &Window) -> Option<Duration> {
-    let monitor = window
-        .current_monitor()
-        .or_else(|| window.available_monitors().next())?;
-    let millihertz = monitor.refresh_rate_millihertz()?;
-    (1_000..=1_000_000)
-        .contains(&millihertz)
-        .then(|| Duration::from_secs(1000) / millihertz)
+/// A guess for Wayland, which says where a window is only once it has been shown.
+fn first_monitors_period(window: &Window, kind: DisplayKind) -> Option<Duration> {
+    let monitor = (kind == DisplayKind::Wayland).then(|| window.available_monitors().next())??;
+    period_of(f64::from(monitor.refresh_rate_millihertz()?) / 1e3)
+}
+
+fn program_name() -> String {
+    let path = std::env::args_os()
+        .next()
+        .map(std::path::PathBuf::from)
+        .unwrap_or_default();
+    path.file_name()
+        .unwrap_or("frameloop".as_ref())
+        .to_string_lossy()
+        .into_owned()
 }
 
 /// Without control characters: winit panics at a NUL.

@@ -15,6 +15,8 @@ use crate::input::{
 pub(super) struct Translator {
     position: Position,
     modifiers: Modifiers,
+    /// Whether a pre-edit is showing.
+    is_composing: bool,
 }
 
 impl Translator {
@@ -100,8 +102,13 @@ impl Translator {
                     emit(TextEvent::commit(text.as_str()).into());
                 }
             }
+            // On Wayland, an input method that leaves does not take its pre-edit back.
+            WindowEvent::Ime(Ime::Disabled) if std::mem::take(&mut self.is_composing) => {
+                emit(TextEvent::preedit("", None).into());
+            }
             WindowEvent::Ime(Ime::Commit(text)) => emit(TextEvent::commit(text).into()),
             WindowEvent::Ime(Ime::Preedit(text, cursor)) => {
+                self.is_composing = !text.is_empty();
                 let cursor = cursor.map(|(start, end)| start.min(end)..start.max(end));
                 let cursor = cursor.filter(|bytes| text.get(bytes.clone()).is_some());
                 emit(TextEvent::preedit(text, cursor).into());
@@ -207,6 +214,23 @@ mod tests {
         });
         let expected = WheelEvent::new(WheelDelta::Pixels(-2.0, 30.0), (0.0, 0.0));
         assert_eq!(events, [expected.into()]);
+    }
+
+    #[test]
+    fn a_preedit_ends_when_the_input_method_goes() {
+        let (mut translator, mut events) = (Translator::default(), Vec::new());
+        for ime in [
+            Ime::Disabled,
+            Ime::Preedit("に".into(), None),
+            Ime::Disabled,
+            Ime::Disabled,
+        ] {
+            translator.translate(WindowEvent::Ime(ime), |event| events.push(event));
+        }
+        assert_eq!(
+            events,
+            ["に", ""].map(|text| TextEvent::preedit(text, None).into())
+        );
     }
 
     #[test]

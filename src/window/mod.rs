@@ -26,7 +26,6 @@ mod host;
 mod input;
 mod options;
 mod probe;
-mod rate;
 mod screen;
 mod wayland;
 mod x11;

@@ -1,7 +1,5 @@
 //! What kind of window to open.
 
-use std::time::Duration;
-
 use super::WindowError;
 use crate::compositor::{CompositorOptions, period_of};
 use crate::geometry::{MAX_SIDE, Size};
@@ -12,8 +10,9 @@ use crate::time::Clock;
 #[must_use]
 pub struct WindowOptions {
     pub(super) title: String,
+    pub(super) app_id: Option<String>,
     pub(super) size: Size,
-    refresh: Option<f64>,
+    pub(super) refresh: Option<f64>,
     pub(super) compositor: CompositorOptions,
 }
 
@@ -22,10 +21,18 @@ impl WindowOptions {
     pub fn new(title: impl Into<String>) -> Self {
         Self {
             title: title.into(),
+            app_id: None,
             size: Size::new(800, 600),
             refresh: None,
             compositor: CompositorOptions::default(),
         }
+    }
+
+    /// Sets the name by which the desktop finds its icon and its `.desktop` file: the app id on
+    /// Wayland, and the class on X11. The default is the program's file name.
+    pub fn app_id(mut self, id: impl Into<String>) -> Self {
+        self.app_id = Some(id.into());
+        self
     }
 
     /// Sets its size in logical pixels, which the display's scale multiplies.
@@ -46,19 +53,16 @@ impl WindowOptions {
         self
     }
 
-    pub(super) fn forced_period(&self) -> Result<Option<Duration>, WindowError> {
-        let period = self.refresh.map(period_of).transpose();
-        period.map_err(|error| WindowError::Invalid(error.to_string()))
-    }
-
     pub(super) fn check(&self) -> Result<(), WindowError> {
         let Size { width, height } = self.size;
         let fault = if self.size.is_empty() || self.size.is_too_large() {
             format!("the size {width}x{height} is not from 1 to {MAX_SIDE} a side")
         } else if Clock::current().is_simulated() {
             "a window cannot run on simulated time".into()
+        } else if let Some(Err(error)) = self.refresh.map(period_of) {
+            error.to_string()
         } else {
-            return self.forced_period().map(drop);
+            return Ok(());
         };
         Err(WindowError::Invalid(fault))
     }

@@ -1,23 +1,29 @@
 //! The window as the compositor sees it: pixels through softbuffer, and requests to winit.
 
+use std::error::Error;
 use std::io;
 use std::num::NonZeroU32;
 use std::sync::Arc;
 
-use softbuffer::{Context, SoftBufferError, Surface};
+use softbuffer::{Context, Surface};
 use winit::event_loop::EventLoopProxy;
 use winit::raw_window_handle::{DisplayHandle, HandleError, HasDisplayHandle};
 use winit::window::Window;
 
-use super::probe::{Probe, Report, Reporter};
+use super::probe::Probe;
+use super::x11::{self, ImageSender};
 use crate::compositor::{
-    Display, DisplayControl, DisplayFeed, DisplayKind, DisplayRequest, Painter, PresentTime,
+    Display, DisplayControl, DisplayEvent, DisplayFeed, DisplayFrame, DisplayKind, DisplayRequest,
+    PresentTime,
 };
-use crate::geometry::{Rect, Size};
-use crate::looper::{Local, Watch};
+use crate::geometry::{Rect, Region, Size};
+use crate::looper::Local;
 use crate::sys;
 
-/// With more damaged rectangles than this, their bounds are presented instead.
+type Fallible<T> = Result<T, Box<dyn Error + Send + Sync>>;
+
+/// With more damaged rectangles than this, near ones are presented as one. A Wayland connection
+/// ends if its buffer of 4 kB overflows.
 const MAX_RECTS: usize = 64;
 
 /// The connection that softbuffer draws on.
@@ -35,16 +41,19 @@ impl HasDisplayHandle for Connection {
     }
 }
 
-/// Shows the compositor's frames. Its surface holds the window, and so goes before it.
+/// Shows the compositor's frames.
 pub(super) struct Screen {
-    surface: Surface<Connection, Arc<Window>>,
+    pixels: Pixels,
     kind: DisplayKind,
     probe: Arc<dyn Probe>,
-    reporter: Arc<Reporter>,
-    size: Size,
-    /// How many frames in a row have been presented at this size.
-    history: u32,
-    damage: Vec<softbuffer::Rect>,
+    /// Whether a timer paces the frames, and the window system's times are ignored.
+    is_timer: bool,
+    proxy: EventLoopProxy<DisplayRequest>,
+}
+
+enum Pixels {
+    Shared(Box<SharedBuffers>),
+    Sent(Box<ImageSender>),
 }
 
 impl Screen {
@@ -52,24 +61,57 @@ impl Screen {
         window: &Arc<Window>,
         kind: DisplayKind,
         probe: Arc<dyn Probe>,
-        reporter: Arc<Reporter>,
-    ) -> Result<Self, SoftBufferError> {
+        is_timer: bool,
+        proxy: EventLoopProxy<DisplayRequest>,
+    ) -> Fallible<Self> {
+        let sender = x11::window_id(window)
+            .map(ImageSender::if_needed)
+            .transpose()?;
+        let pixels = match sender.flatten() {
+            Some(sender) => Pixels::Sent(Box::new(sender)),
+            None => Pixels::Shared(Box::new(SharedBuffers::new(window, kind)?)),
+        };
+        Ok(Self {
+            pixels,
+            kind,
+            probe,
+            is_timer,
+            proxy,
+        })
+    }
+}
+
+/// Its surface holds the window, and so goes before it.
+struct SharedBuffers {
+    surface: Surface<Connection, Arc<Window>>,
+    kind: DisplayKind,
+    size: Size,
+    /// How many frames in a row have been presented at this size.
+    history: u32,
+    changed: Region,
+    damage: Vec<softbuffer::Rect>,
+}
+
+impl SharedBuffers {
+    fn new(window: &Arc<Window>, kind: DisplayKind) -> Fallible<Self> {
         let context = Context::new(match kind {
             DisplayKind::X11 => Connection::Separate,
             _ => Connection::Winit(Arc::clone(window)),
-        })?;
-        let mut surface = Surface::new(&context, Arc::clone(window))?;
+        })
+        .map_err(describe)?;
+        let mut surface = Surface::new(&context, Arc::clone(window)).map_err(describe)?;
         // The buffers take their fds now, before any app can have used up the rest.
         let size = window.inner_size();
-        surface.resize(non_zero(size.width), non_zero(size.height))?;
-        surface.buffer_mut()?;
+        surface
+            .resize(non_zero(size.width), non_zero(size.height))
+            .map_err(describe)?;
+        surface.buffer_mut().map_err(describe)?;
         Ok(Self {
             surface,
             kind,
-            probe,
-            reporter,
             size: Size::ZERO,
             history: 0,
+            changed: Region::new(),
             damage: Vec::with_capacity(MAX_RECTS),
         })
     }
@@ -86,63 +128,73 @@ impl Screen {
             }
     }
 
-    fn show(
-        &mut self,
-        frame: u64,
-        size: Size,
-        painter: &mut dyn Painter,
-    ) -> Result<bool, SoftBufferError> {
+    /// Returns whether the frame was handed over.
+    fn show(&mut self, frame: &mut DisplayFrame<'_>, probe: &dyn Probe) -> Fallible<bool> {
+        let size = frame.size();
         if size != self.size {
+            if self.kind == DisplayKind::X11 {
+                // softbuffer panics if it cannot open a larger buffer.
+                sys::poll::check_spare_fds(2)?;
+            }
             self.surface
-                .resize(non_zero(size.width), non_zero(size.height))?;
+                .resize(non_zero(size.width), non_zero(size.height))
+                .map_err(describe)?;
             (self.size, self.history) = (size, 0);
         }
-        let unfit = self.is_unfit(size);
-        let mut buffer = self.surface.buffer_mut()?;
+        let (unfit, number) = (self.is_unfit(size), frame.number());
+        let mut buffer = self.surface.buffer_mut().map_err(describe)?;
         // On Wayland a buffer keeps its age when it is resized.
         let age = Some(u32::from(buffer.age())).filter(|&age| age <= self.history);
-        let changed = painter.paint(&mut buffer, age.unwrap_or(0));
+        self.changed
+            .clone_from(frame.paint(&mut buffer, size.width as usize, age.unwrap_or(0))?);
         if unfit {
             self.history = 0;
             return Ok(false);
         }
+        self.changed.simplify(MAX_RECTS);
         self.damage.clear();
-        if changed.rects().len() > MAX_RECTS {
-            self.damage.push(convert(changed.bounds()));
-        } else {
-            self.damage
-                .extend(changed.rects().iter().copied().map(convert));
-        }
-        self.probe.before_present(frame);
-        buffer.present_with_damage(&self.damage)?;
+        self.damage
+            .extend(self.changed.rects().iter().copied().map(convert));
+        probe.before_present(number);
+        buffer.present_with_damage(&self.damage).map_err(describe)?;
         self.history = self.history.saturating_add(1);
         if self.kind == DisplayKind::X11 {
             // Presenting does not flush. This does, and waits until the server has its copy.
-            self.surface.buffer_mut()?;
+            self.surface.buffer_mut().map_err(describe)?;
         }
-        Ok(self.probe.after_present(frame) & self.reporter.count_frame())
+        Ok(true)
     }
 }
 
+/// softbuffer's errors cannot cross threads.
+fn describe(error: softbuffer::SoftBufferError) -> String {
+    error.to_string()
+}
+
 impl Display for Screen {
-    fn present(
-        &mut self,
-        frame: u64,
-        size: Size,
-        painter: &mut dyn Painter,
-    ) -> io::Result<PresentTime> {
-        if size != self.size && self.kind == DisplayKind::X11 {
-            // softbuffer panics if it cannot open a larger buffer.
-            sys::poll::check_spare_fds(2)?;
-        }
-        match self.show(frame, size, painter) {
-            Ok(true) => Ok(PresentTime::Reported),
-            Ok(false) => Ok(PresentTime::Modelled),
+    fn present(&mut self, frame: &mut DisplayFrame<'_>) -> io::Result<PresentTime> {
+        let shown = match &mut self.pixels {
+            Pixels::Shared(buffers) => buffers.show(frame, &*self.probe),
+            Pixels::Sent(sender) => sender.show(frame).map(|()| true),
+        };
+        match shown {
+            Ok(true) if !self.is_timer && self.probe.after_present(frame.number()) => {
+                Ok(PresentTime::Reported)
+            }
+            Ok(_) => Ok(PresentTime::Modelled),
             Err(error) => Err(io::Error::other(format!(
                 "the {} window takes no pixels: {error}",
                 self.kind.name()
             ))),
         }
+    }
+
+    fn control(&mut self) -> Option<Box<dyn DisplayControl>> {
+        Some(Box::new(Control {
+            proxy: self.proxy.clone(),
+            probe: Arc::clone(&self.probe),
+            is_timer: self.is_timer,
+        }))
     }
 }
 
@@ -160,23 +212,24 @@ fn convert(rect: Rect) -> softbuffer::Rect {
 }
 
 /// Passes the compositor's requests to the window's thread, and has its event thread watch the probe.
-pub(super) struct Control {
-    pub(super) proxy: EventLoopProxy<DisplayRequest>,
-    pub(super) probe: Arc<dyn Probe>,
-    pub(super) reporter: Arc<Reporter>,
+struct Control {
+    proxy: EventLoopProxy<DisplayRequest>,
+    probe: Arc<dyn Probe>,
+    is_timer: bool,
 }
 
 impl DisplayControl for Control {
-    fn attach(&mut self, feed: DisplayFeed) {
-        self.reporter.feed.get_or_init(|| feed);
-        let reporter = Arc::clone(&self.reporter);
-        let sink = Box::new(move |report| reporter.report(report));
+    fn attach(&mut self, feed: DisplayFeed) -> io::Result<()> {
+        let is_timer = self.is_timer;
+        let sink = Box::new(move |event| {
+            if !is_timer || matches!(event, DisplayEvent::Visible(_) | DisplayEvent::Lost(_)) {
+                feed.send(event);
+            }
+        });
         let local =
-            Local::current().ok_or_else(|| io::Error::other("the event thread has no looper"));
-        match local.and_then(|local| Arc::clone(&self.probe).watch(&local, sink)) {
-            Ok(watch) => Watch::detach(watch),
-            Err(error) => self.reporter.report(Report::Lost(error.to_string())),
-        }
+            Local::current().ok_or_else(|| io::Error::other("the event thread has no looper"))?;
+        Arc::clone(&self.probe).watch(&local, sink)?.detach();
+        Ok(())
     }
 
     fn request(&mut self, request: DisplayRequest) {

@@ -4,7 +4,7 @@ use frameloop::compositor::CompositorOptions;
 use frameloop::geometry::Rect;
 use frameloop::input::PointerAction::{self, Cancel, Leave, Move};
 use frameloop::input::{
-    Button, InputEvent, KeyEvent, Pointer, PointerEvent, Position, TextEvent, WheelDelta,
+    Button, InputEvent, KeyEvent, MediaKey, Pointer, PointerEvent, Position, TextEvent, WheelDelta,
     WheelEvent,
 };
 use frameloop::record::CallbackKind;
@@ -151,8 +151,8 @@ fn keys_follow_the_focus_and_a_release_follows_its_press() {
     rig.settle();
     assert_eq!(
         (left.names(), right.names()),
-        (vec!["blur", "input"], vec!["focus", "blur"]),
-        "the finger that is still down is cancelled"
+        (vec!["input", "blur", "input"], vec!["focus", "blur"]),
+        "the pre-edit ends, and the finger that is still down is cancelled"
     );
 
     rig.compositor.set_focused(true);
@@ -364,4 +364,76 @@ fn a_view_that_cannot_have_the_keyboard_does_not_move_it_by_asking() {
     rig.compositor.inject(KeyEvent::press('a'));
     rig.settle();
     assert_eq!(left.inputs().len(), 1);
+}
+
+#[test]
+fn a_view_that_slides_under_a_resting_mouse_gets_a_move() {
+    let rig = Rig::new();
+    let (_app, view) = rig.show("app", Rect::new(0, 0, 10, 10), RED);
+    mouse(&rig, &[(Move, 25.0, 5.0)]);
+    let slide = |x: i32| {
+        view.post(move |_, cx| cx.set_position((x, 0)));
+        rig.settle();
+        Vec::from_iter(
+            pointer_events(&view)
+                .iter()
+                .map(|it| (it.action, it.position.x)),
+        )
+    };
+    assert_eq!(slide(20), [(Move, 5.0)]);
+    assert_eq!(slide(22), [(Move, 3.0)]);
+    rig.show("other", Rect::new(50, 50, 10, 10), BLUE);
+    assert_eq!(slide(22), []);
+    assert_eq!(slide(40), [(Leave, -15.0)]);
+}
+
+#[test]
+fn a_shortcut_is_the_same_in_any_layout_and_a_release_names_what_was_pressed() {
+    let rig = Rig::new();
+    let (_app, view) = rig.show("app", Rect::new(0, 0, 10, 10), RED);
+    for (pressed, released) in [('с', 'c'), ('ψ', 'Ψ'), ('C', 'c')] {
+        let (mut repeat, press) = (KeyEvent::press(released), KeyEvent::press(pressed));
+        repeat.repeat = true;
+        for mut event in [press, repeat, KeyEvent::release(released)] {
+            event.code = 46;
+            assert_eq!(event.shortcut(), 'c'.into());
+            rig.compositor.inject(event);
+        }
+        rig.settle();
+        let Some(InputEvent::Key(release)) = view.inputs().pop() else {
+            panic!()
+        };
+        assert_eq!((release.pressed, release.key), (false, pressed.into()));
+    }
+    let mut dvorak = KeyEvent::press('J');
+    dvorak.code = 46;
+    assert_eq!((dvorak.shortcut(), dvorak.media()), ('j'.into(), None));
+
+    rig.compositor.inject(KeyEvent::from(MediaKey::PlayPause));
+    rig.settle();
+    assert!(
+        matches!(&view.inputs()[..], [InputEvent::Key(it)] if it.media() == Some(MediaKey::PlayPause) && it.code == 164)
+    );
+}
+
+#[test]
+fn a_composition_ends_in_the_view_where_it_began() {
+    let texts = |view: &Watched| {
+        let text = |event| match event {
+            InputEvent::Text(it) => Some(format!("{:?} {}", it.action, it.text)),
+            _ => None,
+        };
+        Vec::from_iter(view.inputs().into_iter().filter_map(text))
+    };
+    let rig = Rig::new();
+    let [left, right] = pair(&rig);
+    rig.compositor.inject(TextEvent::preedit("に", None));
+    mouse(&rig, &[(DOWN, 5.0, 5.0), (UP, 5.0, 5.0)]);
+    rig.compositor.inject(TextEvent::commit("に"));
+    rig.compositor.inject(TextEvent::commit("a"));
+    rig.compositor.inject(TextEvent::preedit("ほ", None));
+    rig.compositor.set_focused(false);
+    rig.settle();
+    assert_eq!(texts(&right), ["Preedit に", "Preedit ", "Commit に"]);
+    assert_eq!(texts(&left), ["Commit a", "Preedit ほ", "Preedit "]);
 }

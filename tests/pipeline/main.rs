@@ -4,6 +4,7 @@ mod display;
 mod input;
 mod layers;
 mod lifecycle;
+mod panels;
 mod random;
 mod rig;
 mod surfaces;

@@ -345,3 +345,75 @@ fn a_film_that_is_faster_than_the_display_is_not_late_even_if_it_pauses() {
         assert_eq!(report.janky, 0, "{fps} fps: {report}");
     }
 }
+
+#[test]
+fn a_film_near_the_displays_rate_slips_one_vsync_at_a_time_whatever_its_offset() {
+    for (fps, offset) in [59.94, 29.97]
+        .into_iter()
+        .flat_map(|fps| (0..8).map(move |it| (fps, it)))
+    {
+        let rig = Rig::new();
+        rig.compositor.set_refresh(60.0).unwrap();
+        let app = rig.app("player");
+        let start = Clock::current().now() + ms(100) + Duration::from_micros(offset * 2083);
+        let time = move |frame| Some(start + ms((f64::from(frame) * 1e3 / fps).round() as u64));
+        let frames = (20.0 * fps) as u32;
+        produce(surface(&app, Mode::Fifo), frames, time);
+        rig.advance(ms(21_000));
+        let records = app.records.take();
+        assert_eq!(
+            records.iter().filter(|it| !it.dropped).count(),
+            frames as usize
+        );
+        assert!(records.iter().all(|it| it.presented >= it.desired_present));
+        let shown = Vec::from_iter(records.iter().map(|it| it.presented.unwrap()));
+        let holds = shown
+            .windows(2)
+            .map(|it| ((it[1] - it[0]).as_secs_f64() * 60.0).round());
+        let odd = holds.filter(|&it| it != (60.0 / fps).round()).count();
+        assert!(odd <= 2, "{odd} at {fps} fps, offset {offset}");
+        #[cfg(feature = "jank")]
+        {
+            let mut judge = frameloop::jank::Judge::new();
+            assert!(
+                records.iter().all(|it| judge.judge(it).blame.is_none()),
+                "{fps} fps, offset {offset}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_producer_is_told_while_its_frames_cannot_be_seen() {
+    let rig = Rig::new();
+    let app = rig.app("player");
+    let (parent, mut surface) = app.call(|app| {
+        let parent = app.add_layer(LayerOptions::new()).unwrap();
+        let id = parent.id();
+        let (layer, surface) = app
+            .add_surface(LayerOptions::new().parent(id), BufferQueue::new((4, 4)))
+            .unwrap();
+        app.keep((parent, layer));
+        (id, surface)
+    });
+    surface.try_lock(None).unwrap().post().unwrap();
+    let after = |change: &Transaction| {
+        let change = change.clone();
+        app.call(move |app| app.apply(&change).unwrap());
+        rig.settle();
+        surface.is_visible()
+    };
+    assert!(after(&Transaction::new()));
+    assert!(!after(Transaction::new().visible(parent, false)));
+    assert!(after(Transaction::new().visible(parent, true)));
+    assert!(!after(Transaction::new().group_alpha(parent, 0.0)));
+    assert!(after(Transaction::new().group_alpha(parent, 0.5)));
+    rig.compositor.set_visible(false);
+    rig.settle();
+    assert!(matches!(
+        surface.wait_visible(ms(50)),
+        Err(DequeueError::TimedOut)
+    ));
+    rig.compositor.set_visible(true);
+    surface.wait_visible(Duration::MAX).unwrap();
+}

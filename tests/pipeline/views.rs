@@ -345,3 +345,27 @@ fn only_an_opaque_view_is_told_the_age_of_its_buffer() {
         assert_eq!(ages.try_iter().nth(5).unwrap() > 0, opaque);
     }
 }
+
+#[test]
+fn scattered_damage_costs_its_own_pixels_and_then_gradually_more() {
+    let rig = Rig::new();
+    rig.compositor.resize((1920, 1080), 1.0).unwrap();
+    let (_app, view) = rig.show("app", Rect::new(0, 0, 1920, 1080), RED);
+    let cost = |count: usize| {
+        let before = rig.compositor.stats().pixels_composed;
+        view.post(move |_, cx| {
+            let mut rng = fastrand::Rng::with_seed(1);
+            (0..count).for_each(|_| {
+                cx.invalidate_rect(Rect::new(rng.i32(0..1916), rng.i32(0..1076), 4, 4))
+            });
+        });
+        rig.settle();
+        rig.compositor.stats().pixels_composed - before
+    };
+    assert_eq!([25, 35, 70].map(cost), [400, 560, 1120]);
+    let costs = [120, 240, 480].map(cost);
+    assert!(
+        costs[0] < 100_000 && costs[1] < 400_000 && costs[2] < 1_000_000,
+        "{costs:?}"
+    );
+}

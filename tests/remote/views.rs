@@ -289,3 +289,28 @@ fn an_app_cannot_join_a_compositor_that_has_quit() {
     let joined = rig.join(|_| ()).join().unwrap();
     assert!(matches!(joined, Err(RemoteError::Ended)), "{joined:?}");
 }
+
+#[test]
+fn surfaces_that_are_replaced_while_the_display_is_hidden_give_their_buffers_back() {
+    let rig = Rig::new(ServerOptions::new().max_buffer_bytes(16 * 256 * 256 * 4));
+    rig.compositor.set_visible(false);
+    let made = Log::default();
+    let log = made.clone();
+    let app = rig.join(move |app| {
+        let (own, mut last) = (app.clone(), None);
+        app.keep(app.local().every(Duration::from_millis(16), move || {
+            let (layer, mut surface) = own
+                .add_surface(LayerOptions::new(), BufferQueue::new((256, 256)))
+                .unwrap();
+            surface.try_lock(None).unwrap().post().unwrap();
+            log.lock()
+                .unwrap()
+                .extend(last.replace((layer, surface)).map(|it| it.1.is_visible()));
+            frameloop::looper::Repeat::Again
+        }));
+    });
+    rig.frames(400);
+    assert!(!app.is_finished());
+    let made = made.lock().unwrap();
+    assert!(made.len() > 200 && !made.contains(&true));
+}

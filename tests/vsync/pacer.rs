@@ -1,3 +1,4 @@
+use std::collections::VecDeque;
 use std::time::Duration;
 
 use frameloop::record::{CallbackKind, FrameRecord, Site, Work};
@@ -196,4 +197,104 @@ fn times_rise_whatever_happens() {
             last = frame;
         }
     }
+}
+
+/// Runs 600 frames on a display that shows a frame when `show` says, and reports it once it has.
+/// Returns the rate of the last 200, and how many of those were not shown as planned.
+fn on_display(
+    pacer: &mut Pacer,
+    now: &mut Timestamp,
+    work: Duration,
+    mut show: impl FnMut(Timestamp) -> Timestamp,
+) -> (f64, usize) {
+    let (mut unreported, mut records) = (VecDeque::new(), Vec::new());
+    for _ in 0..600 {
+        *now = pacer.wake_time(*now).max(*now);
+        pacer.begin_frame(*now);
+        *now += work;
+        let (number, time) = (pacer.end_frame(*now).unwrap(), show(*now));
+        unreported.retain(|&(_, other)| other != time);
+        unreported.push_back((number, time));
+        while let Some((number, time)) = unreported.pop_front_if(|it| it.1 <= *now) {
+            pacer.presented(number, time);
+        }
+        records.extend(pacer.records());
+    }
+    unreported
+        .into_iter()
+        .for_each(|(number, time)| pacer.presented(number, time));
+    let last = &records[records.len() - 201..];
+    let error = |it: &FrameRecord| {
+        it.presented
+            .unwrap()
+            .as_nanos()
+            .abs_diff(it.expected_present.as_nanos())
+    };
+    let rate = 200.0 / intervals(last).iter().sum::<Duration>().as_secs_f64();
+    (
+        rate.round(),
+        last.iter()
+            .filter(|it| it.dropped || error(it) > 2_000_000)
+            .count(),
+    )
+}
+
+#[test]
+fn a_panel_whose_rate_varies_is_known_by_its_present_times() {
+    let period = Duration::from_secs(1) / 144;
+    for latency in [0, 500, 3000, 9000].map(Duration::from_micros) {
+        let (mut same, mut now) = (Pacer::new("game", period), at(1000));
+        let mut last = Timestamp::ZERO;
+        let mut panel = |finished: Timestamp| {
+            last = (finished + latency).max(last + period);
+            last
+        };
+        for (work, rate) in [
+            (5, 144.0_f64),
+            (8, 125.0),
+            (10, 100.0),
+            (2, 144.0),
+            (15, 67.0),
+        ] {
+            for pacer in [&mut Pacer::new("game", period), &mut same] {
+                let (got, misplanned) = on_display(pacer, &mut now, ms(work), &mut panel);
+                // A drift of under a hundredth cannot be told from a fixed panel's.
+                let slack = if latency > period { 1.0 } else { 0.0 };
+                assert!(
+                    (got - rate).abs() <= slack && misplanned == 0,
+                    "{work} ms, {latency:?}: {got}, {misplanned}"
+                );
+            }
+        }
+        let fixed = |finished: Timestamp| {
+            Timestamp::from_nanos(finished.as_nanos().next_multiple_of(6_944_444))
+        };
+        assert_eq!(
+            on_display(&mut same, &mut now, ms(8), fixed),
+            (72.0, 201),
+            "on a fixed panel each such frame misses a vsync: {latency:?}"
+        );
+    }
+}
+
+#[test]
+fn noisy_times_from_a_fixed_panel_are_not_taken_for_a_varying_rate() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let (mut pacer, mut now) = (Pacer::new("game", PERIOD), at(1000));
+    let noisy = |finished: Timestamp| {
+        Timestamp::from_nanos(
+            finished.as_nanos().next_multiple_of(10_000_000) + rng.u64(..1_500_000),
+        )
+    };
+    assert_eq!(on_display(&mut pacer, &mut now, ms(13), noisy).0, 50.0);
+}
+
+#[test]
+fn a_fixed_panel_that_is_slower_than_stated_is_not_flooded() {
+    let (mut pacer, mut now) = (Pacer::new("game", PERIOD), at(1000));
+    let slower = |finished: Timestamp| {
+        Timestamp::from_nanos(finished.as_nanos().next_multiple_of(12_000_000))
+    };
+    on_display(&mut pacer, &mut now, ms(2), slower);
+    assert!((80.0..=86.0).contains(&on_display(&mut pacer, &mut now, ms(2), slower).0));
 }

@@ -35,6 +35,7 @@ pub fn if_guest(guest: fn()) {
 /// The usual guest: a view that fills a window of 400 by 300.
 pub fn paint() {
     let mut options = WindowOptions::new("frameloop test").size((400, 300));
+    options = options.app_id("org.example.Paint");
     if let Ok(hertz) = env::var("REFRESH") {
         options = options.refresh(hertz.parse().unwrap());
     }
@@ -95,6 +96,7 @@ impl Paint {
             "title" => cx
                 .app()
                 .set_title(&format!("re\0named{}", "!".repeat(10_000))),
+            "focus" => println!("has the keyboard: {}", cx.is_focused()),
             "close" => cx.app().request_close(),
             "status" => {
                 let stats = compositor.stats();
@@ -138,7 +140,13 @@ impl View for Paint {
             InputEvent::Key(event) if event.pressed => {
                 let control = if event.modifiers.control { "ctrl-" } else { "" };
                 let repeat = if event.repeat { " again" } else { "" };
-                println!("key {control}{:?} {}{repeat}", event.key, event.code);
+                println!(
+                    "key {control}{:?} {}{repeat} as {:?} {:?}",
+                    event.key,
+                    event.code,
+                    event.shortcut(),
+                    event.media()
+                );
             }
             InputEvent::Text(event) => println!("{:?} {}", event.action, event.text),
             _ => {}

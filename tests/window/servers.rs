@@ -58,17 +58,52 @@ pub struct Xvfb {
 impl Xvfb {
     pub fn start(arguments: &[&str]) -> Self {
         let mut command = Command::new("Xvfb");
-        command.args("-displayfd 1 -screen 0 1024x768x24 -nolisten tcp -noreset".split(' '));
-        let mut process = Process::spawn(
+        command.args("-screen 0 1024x768x24".split(' '));
+        Self::run(command.args(arguments))
+    }
+
+    /// Xorg on its dummy driver, with a monitor of 60 Hz and one of 144 Hz to the right of that.
+    pub fn with_two_monitors() -> Self {
+        let folder = TempDir::new().unwrap();
+        let sections = "Section \"Device\"\nIdentifier \"card\"\nDriver \"dummy\"\nVideoRam 65536\nEndSection\n\
+            Section \"ServerFlags\"\nOption \"AutoAddDevices\" \"false\"\nOption \"AutoAddGPU\" \"false\"\nEndSection\n\
+            Section \"Screen\"\nIdentifier \"screen\"\nDevice \"card\"\n\
+            SubSection \"Display\"\nVirtual 2048 768\nEndSubSection\nEndSection\n";
+        std::fs::write(folder.path().join("xorg.conf"), sections).unwrap();
+        let mut command = Command::new("Xorg");
+        command.arg("-config").arg(folder.path().join("xorg.conf"));
+        command.arg("-logfile").arg(folder.path().join("log"));
+        let server = Self::run(command.args(["-novtswitch", "-sharevts"]));
+        for words in [
+            "--newmode slow 57.6 1024 1100 1150 1200 768 780 790 800",
+            "--newmode fast 138.24 1024 1100 1150 1200 768 780 790 800",
+            "--addmode DUMMY0 slow",
+            "--addmode DUMMY0 fast",
+            "--addmode DUMMY1 fast",
+            "--output DUMMY0 --mode slow --pos 0x0 --output DUMMY1 --mode fast --pos 1024x0",
+        ] {
+            server.tool("xrandr", words);
+        }
+        server
+    }
+
+    /// Xwayland, with all its windows in one of `weston`'s.
+    pub fn under(weston: &Weston) -> Self {
+        let mut command = Command::new("Xwayland");
+        Self::run(
             command
-                .args(arguments)
-                .stdout(Stdio::piped())
-                .stderr(Stdio::null()),
-        );
+                .env("XDG_RUNTIME_DIR", weston.folder.path())
+                .env("WAYLAND_DISPLAY", "socket"),
+        )
+    }
+
+    fn run(command: &mut Command) -> Self {
+        command.args("-displayfd 1 -nolisten tcp -noreset".split(' '));
+        let mut process = Process::spawn(command.stdout(Stdio::piped()).stderr(Stdio::null()));
         let number = BufReader::new(process.0.stdout.take().unwrap())
             .lines()
             .next();
-        let display = format!(":{}", number.expect("Xvfb did not start").unwrap());
+        let display = format!(":{}", number.expect("the X server did not start").unwrap());
         let (connection, _) = RustConnection::connect(Some(&display)).unwrap();
         Self {
             display,
@@ -83,11 +118,16 @@ impl Xvfb {
 
     /// Runs xdotool, with `WINDOW` standing for the guest's window. Returns what it printed.
     pub fn xdotool(&self, words: &str) -> String {
+        self.tool("xdotool", words)
+    }
+
+    /// The same for any X program.
+    pub fn tool(&self, program: &str, words: &str) -> String {
         let words = match words.contains("WINDOW") {
             true => words.replace("WINDOW", &self.xdotool("search --name frameloop")),
             false => words.into(),
         };
-        let mut command = Command::new("xdotool");
+        let mut command = Command::new(program);
         let output = command
             .args(words.split(' '))
             .env("DISPLAY", &self.display)
@@ -96,6 +136,7 @@ impl Xvfb {
         String::from_utf8(output.stdout).unwrap().trim().into()
     }
 
+    /// `color` is in the server's own format.
     #[track_caller]
     pub fn await_pixel(&self, x: i16, y: i16, color: u32) {
         let root = self.connection.setup().roots[0].root;
@@ -103,7 +144,8 @@ impl Xvfb {
             let image = self
                 .connection
                 .get_image(ImageFormat::Z_PIXMAP, root, x, y, 1, 1, !0);
-            image.unwrap().reply().unwrap().data[..3] == color.to_le_bytes()[..3]
+            let image = image.unwrap().reply().unwrap();
+            u32::from_le_bytes(image.data[..4].try_into().unwrap()) % (1 << image.depth) == color
         });
     }
 

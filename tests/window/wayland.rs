@@ -109,3 +109,19 @@ fn a_compositor_that_ends_gives_an_error() {
         guest.await_end("the connection to the Wayland compositor broke");
     }
 }
+
+#[test]
+#[ignore = "needs weston"]
+fn a_compositor_that_is_slower_than_it_states_is_drawn_for_at_its_own_rate() {
+    if_guest(paint);
+    let weston = Weston::headless(&[]);
+    let guest = weston.guest(&[]);
+    guest.tell("animate");
+    eventually("nearly every frame is shown", || {
+        let before = guest.status();
+        guest.await_frames(40);
+        let after = guest.status();
+        after.hertz < 50.0
+            && (after.measured - before.measured) * 10 >= (after.frames - before.frames) * 9
+    });
+}

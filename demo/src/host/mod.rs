@@ -19,6 +19,7 @@ pub use self::records::Records;
 use self::stop::Stopper;
 use self::summary::Summary;
 use crate::cli;
+use crate::device::DeviceArgs;
 use crate::measure::output::is_same_file;
 use crate::measure::picture::Picture;
 
@@ -27,6 +28,8 @@ pub struct HostArgs {
     /// Compose into memory, with no window
     #[arg(long)]
     headless: bool,
+    #[command(flatten)]
+    device: DeviceArgs,
     /// End after this many frames
     #[arg(long, value_name = "N", value_parser = cli::frames, allow_negative_numbers = true)]
     frames: Option<u64>,
@@ -113,7 +116,9 @@ impl Host {
             .keep_alive(true)
             .pacing(args.pacing)
             .max_frames(args.frames.unwrap_or(u64::MAX));
-        if !args.headless {
+        if let Some(device) = args.device.options(&options) {
+            return Ok(frameloop::device::run_with(device, |it| start(it, None)).map(drop)?);
+        } else if !args.headless {
             let mut window = WindowOptions::new(self.title).size(args.size);
             if let Some(hertz) = args.refresh {
                 window = window.refresh(hertz);

@@ -26,12 +26,15 @@ use super::picture::Picture;
 use super::results::{Exports, ResultArgs};
 use super::runs::RecordArgs;
 use crate::cli;
+use crate::device::DeviceArgs;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
     /// Compose into memory, with no window
     #[arg(long)]
     headless: bool,
+    #[command(flatten)]
+    device: DeviceArgs,
     /// End after measuring this many frames
     #[arg(long, value_name = "N", value_parser = cli::frames, allow_negative_numbers = true)]
     frames: Option<u64>,
@@ -162,11 +165,16 @@ impl Args {
                             result
                         })
                 };
-                window::run_with(window.compositor(options.clone()), spawn)
-                    .map(|it| it.join().ok().flatten())
+                let thread = match self.device.options(&options) {
+                    Some(device) => frameloop::device::run_with(device, spawn)?,
+                    None => window::run_with(window.compositor(options.clone()), spawn)?,
+                };
+                anyhow::Ok(thread.join().ok().flatten())
             });
             match ended {
-                Err(error @ WindowError::NoDisplay(_)) => log::warn!("{error}; running headless"),
+                Err(error) if matches!(error.downcast_ref(), Some(WindowError::NoDisplay(_))) => {
+                    log::warn!("{error}; running headless");
+                }
                 ended => return ended?.context("the run ended with a panic"),
             }
         }

@@ -16,17 +16,15 @@ use super::scroller::{Stopwatch, Trail, coast};
 use super::text::Style;
 use super::theme::{self, hsl};
 
-const SIZE: [f32; 2] = [400.0, 236.0];
-const HOME: [f32; 2] = [378.0, 222.0];
-/// The only part that is repainted from frame to frame.
-const WAVE: [f32; 4] = [23.0, 80.0, 354.0, 140.0];
+/// These are for the wide layout, and for the narrow one.
+const SIZE: [[f32; 2]; 2] = [[400.0, 236.0], [260.0, 170.0]];
+const HOME: [[f32; 2]; 2] = [[378.0, 222.0], [204.0, 222.0]];
 const PENDULUMS: u8 = 24;
 /// Seconds until the pendulums all line up again.
 const CYCLE: f64 = 60.0;
 
 pub fn start(app: &App, link: Link) -> anyhow::Result<()> {
     let card = Card {
-        position: HOME,
         seconds: 2.2,
         ..Card::default()
     };
@@ -45,7 +43,8 @@ pub fn start(app: &App, link: Link) -> anyhow::Result<()> {
 #[derive(Default)]
 struct Card {
     layout: Layout,
-    position: [f32; 2],
+    /// Where it has been put. A window that is too small for that shows it elsewhere for the while.
+    position: Option<[f32; 2]>,
     velocity: [f32; 2],
     drag: Option<[Trail; 2]>,
     paused: bool,
@@ -54,22 +53,41 @@ struct Card {
 }
 
 impl Card {
+    /// The nearest place to `wanted` at which it is on the stage.
+    fn on_stage(&self, wanted: [f32; 2]) -> [f32; 2] {
+        let (stage, size) = (self.layout.stage(), self.layout.choose(SIZE));
+        let room = [stage.width(), stage.height()].map(|it| self.layout.units(it));
+        [0, 1].map(|axis| wanted[axis].min(room[axis] - size[axis]).max(0.0))
+    }
+
+    fn shown_at(&self) -> [f32; 2] {
+        self.on_stage(self.position.unwrap_or(self.layout.choose(HOME)))
+    }
+
+    fn place(&self, cx: &mut ViewContext) {
+        let ([x, y], [width, height]) = (self.shown_at(), self.layout.choose(SIZE));
+        cx.set_bounds(self.layout.rect([x, y, width, height]));
+    }
+
     /// Moves the layer, which needs no drawing. The card bounces off the edges of the stage.
     fn shift(&mut self, by: [f32; 2], cx: &mut ViewContext) {
-        let stage = self.layout.stage();
-        for (axis, room) in [stage.width(), stage.height()].into_iter().enumerate() {
-            let wanted = self.position[axis] + by[axis];
-            self.position[axis] = wanted.min(self.layout.units(room) - SIZE[axis]).max(0.0);
-            if self.position[axis] != wanted {
-                self.velocity[axis] *= -0.6;
-            }
+        let wanted = [0, 1].map(|axis| self.shown_at()[axis] + by[axis]);
+        let position = self.on_stage(wanted);
+        for axis in (0..2).filter(|&axis| position[axis] != wanted[axis]) {
+            self.velocity[axis] *= -0.6;
         }
-        let [x, y] = self.position;
-        cx.set_bounds(self.layout.rect([x, y, SIZE[0], SIZE[1]]));
+        self.position = Some(position);
+        self.place(cx);
+    }
+
+    /// The only part that is repainted from frame to frame.
+    fn wave(&self) -> [f32; 4] {
+        let [width, height] = self.layout.choose(SIZE);
+        [23.0, 80.0, width - 46.0, height - 96.0]
     }
 
     fn draw_wave(&self, pen: &mut Pen) {
-        let [left, top, width, height] = WAVE;
+        let [left, top, width, height] = self.wave();
         let middle = top + height / 2.0;
         for index in 0..PENDULUMS {
             let along = f32::from(index) / f32::from(PENDULUMS - 1);
@@ -84,7 +102,11 @@ impl Card {
                 [x - 1.0, y.min(middle), 2.0, (y - middle).abs()],
                 color.with_alpha(60),
             );
-            pen.disc((x, y), 5.2 + depth * 1.3, &color.into());
+            pen.disc(
+                (x, y),
+                (5.2 + depth * 1.3) * self.layout.choose([1.0, 0.7]),
+                &color.into(),
+            );
         }
     }
 }
@@ -92,7 +114,7 @@ impl Card {
 impl View for Card {
     fn layout(&mut self, cx: &mut ViewContext) {
         self.layout = Layout::of(cx);
-        self.shift([0.0; 2], cx);
+        self.place(cx);
         cx.set_cursor(Cursor::Grab);
         cx.invalidate();
     }
@@ -137,7 +159,7 @@ impl View for Card {
         }
         if !self.paused {
             self.seconds += f64::from(seconds);
-            cx.invalidate_rect(self.layout.rect(WAVE));
+            cx.invalidate_rect(self.layout.rect(self.wave()));
         } else if !gliding {
             self.stopwatch.stop();
         }
@@ -150,11 +172,14 @@ impl View for Card {
             canvas,
             layout: self.layout,
         };
-        let [width, height] = SIZE;
+        let [width, height] = self.layout.choose(SIZE);
         pen.rounded([0.0, 0.0, width, height], 22.0, RIM);
         pen.rounded([1.0, 1.0, width - 2.0, height - 2.0], 21.0, GLASS);
         pen.text((26.0, 40.0), Style::bold(18.0, theme::TEXT), "A second app");
-        let note = "Its own looper, its own layer. Drag it, or throw it.";
+        let note = self.layout.choose([
+            "Its own looper, its own layer. Drag it, or throw it.",
+            "Drag it, or throw it.",
+        ]);
         pen.text((26.0, 62.0), Style::regular(13.0, theme::SOFT), note);
         for dot in 0..6_u8 {
             let at = (

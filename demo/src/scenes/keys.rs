@@ -4,12 +4,15 @@ use frameloop::input::{Key, KeyEvent};
 use frameloop::view::App;
 use frameloop::vsync::Pacing;
 
+use super::layout::Layout;
 use super::link::{Link, Message};
 use super::pen::Pen;
 use super::text::Style;
 use super::theme;
 
-pub const AREA: [f32; 4] = [24.0, 132.0, 4000.0, 30.0];
+/// In the wide layout, and in the narrow one.
+pub const AREA: [[f32; 4]; 2] = [[24.0, 132.0, 4000.0, 30.0], [24.0, 236.0, 4000.0, 102.0]];
+const HEIGHT: f32 = 30.0;
 const CAP: f32 = 12.0;
 const LABEL: f32 = 13.0;
 
@@ -37,10 +40,10 @@ const BUTTONS: [(Action, &str, f32); 7] = [
 
 impl Action {
     pub fn for_key(event: &KeyEvent) -> Option<Self> {
-        let character = match event.key {
+        let character = match event.shortcut() {
             _ if !event.pressed || event.repeat => return None,
             Key::Escape => 'q',
-            Key::Character(character) => character.to_ascii_lowercase(),
+            Key::Character(character) => character,
             _ => return None,
         };
         Some(match (character, event.modifiers.control) {
@@ -55,21 +58,26 @@ impl Action {
         })
     }
 
-    pub fn at(x: f32, y: f32) -> Option<Self> {
+    pub fn at(layout: Layout, x: f32, y: f32) -> Option<Self> {
         let inside = |[left, top, width, height]: [f32; 4]| {
             (left..left + width).contains(&x) && (top..top + height).contains(&y)
         };
-        buttons()
+        buttons(layout)
             .find(|&(_, _, area)| inside(area))
             .map(|(action, ..)| action)
     }
 }
 
-fn buttons() -> impl Iterator<Item = (Action, &'static str, [f32; 4])> {
-    let [mut next, top, _, height] = AREA;
+/// They wrap into rows.
+fn buttons(layout: Layout) -> impl Iterator<Item = (Action, &'static str, [f32; 4])> {
+    let [left, mut top, ..] = layout.choose(AREA);
+    let mut next = left;
     BUTTONS.into_iter().map(move |(action, cap, width)| {
+        if layout.is_narrow && next + width > layout.width() - left {
+            (next, top) = (left, top + HEIGHT + 6.0);
+        }
         next += width + 8.0;
-        (action, cap, [next - width - 8.0, top, width, height])
+        (action, cap, [next - width - 8.0, top, width, HEIGHT])
     })
 }
 
@@ -130,7 +138,7 @@ impl Switches {
     }
 
     pub fn draw(&self, pen: &mut Pen) {
-        for (action, cap, area) in buttons() {
+        for (action, cap, area) in buttons(pen.layout) {
             let ([left, top, ..], (words, lit)) = (area, self.label(action));
             let (face, ink, label) = match lit {
                 true => (theme::AMBER, theme::NIGHT, theme::AMBER),

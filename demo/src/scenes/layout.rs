@@ -1,25 +1,48 @@
 //! Where each scene goes. Lengths are in units, of which a 1280x720 window has one to a pixel.
+//! A window that is nearer to 480x800 has a narrow layout, with one to a pixel at that size.
 
 use frameloop::geometry::{Rect, Size};
 use frameloop::view::ViewContext;
 
 const LIST_WIDTH: f32 = 420.0;
 const TAPE_HEIGHT: f32 = 40.0;
-const STRIP_HEIGHT: f32 = 176.0;
+/// In the wide layout, and in the narrow one.
+const STRIP_HEIGHT: [f32; 2] = [176.0, 352.0];
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Layout {
     /// Pixels to a unit.
     pub unit: f32,
+    pub is_narrow: bool,
     display: Size,
 }
 
 impl Layout {
     pub fn of(cx: &ViewContext) -> Self {
         let display = cx.display_size();
-        let fit = (display.width as f32 / 1280.0).min(display.height as f32 / 720.0);
-        let unit = fit.min(2.0 * cx.scale()).max(0.1);
-        Self { unit, display }
+        let fit = |width: f32, height: f32| {
+            (display.width as f32 / width).min(display.height as f32 / height)
+        };
+        let (wide, narrow) = (fit(1280.0, 720.0), fit(480.0, 800.0));
+        let is_narrow = narrow > wide && wide < 0.75 * cx.scale();
+        let unit = if is_narrow { narrow } else { wide }
+            .min(2.0 * cx.scale())
+            .max(0.1);
+        Self {
+            unit,
+            is_narrow,
+            display,
+        }
+    }
+
+    /// The first of two things in the wide layout, and the second in the narrow one.
+    pub fn choose<T>(self, [wide, narrow]: [T; 2]) -> T {
+        if self.is_narrow { narrow } else { wide }
+    }
+
+    /// The display's width in units.
+    pub fn width(self) -> f32 {
+        self.units(self.display.width)
     }
 
     /// A length in whole pixels.
@@ -44,7 +67,7 @@ impl Layout {
 
     pub fn strip(self) -> Rect {
         let bottom = self.display.height as i32;
-        self.full_width(bottom - self.px(STRIP_HEIGHT), bottom)
+        self.full_width(bottom - self.px(self.choose(STRIP_HEIGHT)), bottom)
     }
 
     pub fn tape(self) -> Rect {
@@ -58,7 +81,10 @@ impl Layout {
     }
 
     pub fn list(self) -> Rect {
-        Rect::from_edges(0, 0, self.px(LIST_WIDTH), self.stage().bottom())
+        self.choose([
+            Rect::from_edges(0, 0, self.px(LIST_WIDTH), self.stage().bottom()),
+            self.stage(),
+        ])
     }
 
     pub fn backdrop(self) -> Rect {

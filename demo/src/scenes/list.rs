@@ -1,12 +1,13 @@
 //! A long list of colours, on the thread that the keys make trouble for.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, VecDeque};
 use std::fmt::Write;
 use std::hint::black_box;
 use std::time::Duration;
 
 use frameloop::geometry::Color;
 use frameloop::input::{Button, InputEvent, PointerAction};
+use frameloop::looper::MessageId;
 use frameloop::surface::Canvas;
 use frameloop::tiny_skia_0_12::{FillRule, PathBuilder, Pixmap, PixmapPaint, Transform};
 use frameloop::view::{App, LayerOptions, View, ViewContext};
@@ -28,9 +29,11 @@ const SWATCH: f32 = 40.0;
 const MAX_SWATCHES: usize = 128;
 
 const STALL: Duration = Duration::from_millis(400);
-/// A flood keeps this many messages queued, which together take `FLOOD_SHARE` of a period.
-const FLOOD_MESSAGES: u32 = 200;
-const FLOOD_SHARE: f32 = 0.75;
+/// Each of a flood's messages works for this share of a period, and posts this many more.
+const FLOOD_SHARE: f32 = 0.01;
+const FLOOD_FAN_OUT: usize = 32;
+/// A frame leaves this many of them queued, and there are never more than the second number.
+const FLOOD_QUEUED: (usize, usize) = (8, 500);
 
 const HUES: [&str; 18] = [
     "poppy", "copper", "amber", "citron", "lime", "fern", "clover", "jade", "mint", "lagoon",
@@ -69,7 +72,7 @@ struct List {
     period: Duration,
     flooding: bool,
     /// The flood's messages that are queued, and those that have run.
-    queued: u32,
+    queued: VecDeque<MessageId>,
     served: u64,
     /// By row and size in pixels. Shading them in every frame was the main cost of the list.
     swatches: HashMap<(usize, u32), Option<Pixmap>>,
@@ -111,23 +114,27 @@ impl List {
             }
             Message::Frame(_) => return,
         }
-        self.top_up_flood(cx);
         cx.invalidate();
+        self.flood(usize::from(self.queued.is_empty()), cx);
     }
 
-    /// Each message works a little, shows its progress and posts another. The barrier that showing
-    /// it raises keeps those new messages behind the next frame.
-    fn top_up_flood(&mut self, cx: &mut ViewContext) {
-        while self.flooding && !self.paused && self.queued < FLOOD_MESSAGES {
-            self.queued += 1;
-            let _ = cx.handle(self).post(|list: &mut Self, cx| {
-                cx.app()
-                    .clock()
-                    .work(list.period.mul_f32(FLOOD_SHARE) / FLOOD_MESSAGES);
-                (list.queued, list.served) = (list.queued - 1, list.served + 1);
+    /// Each message works a little, shows its progress and posts more. The barrier that showing it
+    /// raises keeps those behind the next frame. With none, they fill the queue ahead of that frame.
+    fn flood(&mut self, messages: usize, cx: &mut ViewContext) {
+        let room = if self.flooding && !self.paused {
+            FLOOD_QUEUED.1 - self.queued.len()
+        } else {
+            0
+        };
+        for _ in 0..messages.min(room) {
+            let posted = cx.handle(self).post(|list: &mut Self, cx| {
+                cx.app().clock().work(list.period.mul_f32(FLOOD_SHARE));
+                list.queued.pop_front();
+                list.served += 1;
                 cx.invalidate();
-                list.top_up_flood(cx);
+                list.flood(FLOOD_FAN_OUT, cx);
             });
+            self.queued.extend(posted);
         }
     }
 
@@ -249,6 +256,9 @@ impl View for List {
 
     fn animate(&mut self, frame: &Frame, cx: &mut ViewContext) {
         self.period = frame.period();
+        for message in self.queued.drain(self.queued.len().min(FLOOD_QUEUED.0)..) {
+            cx.app().local().cancel(message);
+        }
         if self.scroller.advance(frame.present_time(), !self.paused) {
             cx.invalidate();
         }

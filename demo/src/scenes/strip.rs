@@ -17,8 +17,9 @@ use super::pen::Pen;
 use super::text::Style;
 use super::{Options, Scene, theme};
 
-const FIGURES: [f32; 4] = [24.0, 12.0, 390.0, 78.0];
-const BLAME: [f32; 4] = [24.0, 98.0, 4000.0, 26.0];
+const FIGURES: [f32; 4] = [24.0, 12.0, 390.0, 72.0];
+/// In the wide layout, and in the narrow one.
+const BLAME: [[f32; 4]; 2] = [[24.0, 98.0, 4000.0, 26.0], [24.0, 172.0, 4000.0, 62.0]];
 /// Figures that changed in every frame could not be read.
 const FIGURES_PERIOD: Duration = Duration::from_millis(250);
 const LANE_COLORS: [Color; 2] = [theme::MINT, theme::VIOLET];
@@ -89,14 +90,35 @@ impl Strip {
                 _ => format!("The {scene} missed {missed} vsync{plural}:"),
             };
             (self.blame, self.late_frames) = (Some((what, why)), self.late_frames + 1);
-            cx.invalidate_rect(self.layout.rect(BLAME));
+            cx.invalidate_rect(self.layout.rect(self.layout.choose(BLAME)));
             cx.invalidate_rect(self.layout.rect(FIGURES));
         }
     }
 
     fn lane(&self, index: usize) -> [f32; 4] {
-        let width = self.layout.units(self.layout.strip().width());
-        [466.0, 14.0 + index as f32 * 42.0, width - 556.0, 36.0]
+        let [left, top, height] = self
+            .layout
+            .choose([[466.0, 10.0, 31.0], [64.0, 90.0, 28.0]]);
+        let width = self.layout.width() - left - self.layout.choose([90.0, 72.0]);
+        [left, top + index as f32 * (height + 4.0), width, height]
+    }
+
+    fn draw_legend(&self, pen: &mut Pen) {
+        let [left, top, _, height] = self.lane(1);
+        let (mut x, baseline) = (self.layout.choose([left, 24.0]), top + height + 16.0);
+        for (color, thickness, words) in [
+            (LANE_COLORS[0], 9.0, "frame time"),
+            (theme::faint(LANE_COLORS[0]), 9.0, "until on screen"),
+            (theme::CORAL, 9.0, "late"),
+            (theme::MUTED, 1.0, "one refresh"),
+        ] {
+            pen.rect([x, baseline - 4.5 - thickness / 2.0, 9.0, thickness], color);
+            x = pen.text(
+                (x + 15.0, baseline),
+                Style::regular(12.0, theme::MUTED),
+                words,
+            ) + 16.0;
+        }
     }
 
     fn draw_figures(&self, pen: &mut Pen) {
@@ -138,20 +160,32 @@ impl Strip {
                 "When there is one, the line of code behind it appears here.",
             ),
         };
-        pen.disc((29.0, 110.0), 4.0, &color.into());
-        let end = pen.text((42.0, 115.0), Style::bold(14.0, color), what);
+        let top = self.layout.choose(BLAME)[1];
+        pen.disc((29.0, top + 12.0), 4.0, &color.into());
+        let mut at = (
+            pen.text((42.0, top + 17.0), Style::bold(14.0, color), what) + 6.0,
+            top + 17.0,
+        );
         let ink = if self.blame.is_some() {
             theme::TEXT
         } else {
             theme::MUTED
         };
-        pen.text((end + 6.0, 115.0), Style::regular(14.0, ink), why);
+        let style = Style::regular(self.layout.choose([14.0, 13.0]), ink);
+        for word in why.split_inclusive(' ') {
+            if self.layout.is_narrow && at.0 + style.width(word) > self.layout.width() - 12.0 {
+                at = (42.0, at.1 + 14.0);
+            }
+            if at.1 < top + 60.0 {
+                at.0 = pen.text(at, style, word);
+            }
+        }
     }
 
     fn draw_lane_labels(&self, pen: &mut Pen, index: usize) {
         let [left, top, width, _] = self.lane(index);
         let name = Style::bold(12.0, LANE_COLORS[index]);
-        pen.text_before((left - 12.0, top + 23.0), name, self.lanes[index].0.name());
+        pen.text_before((left - 12.0, top + 20.0), name, self.lanes[index].0.name());
         let budget = format!("{:.1} ms", self.period.as_secs_f32() * 1e3);
         pen.text(
             (left + width + 10.0, top + 14.0),
@@ -173,7 +207,11 @@ impl View for Strip {
             InputEvent::Key(key) => Action::for_key(key),
             InputEvent::Pointer(pointer) => {
                 let unit = self.layout.unit;
-                let under = Action::at(pointer.position.x / unit, pointer.position.y / unit);
+                let under = Action::at(
+                    self.layout,
+                    pointer.position.x / unit,
+                    pointer.position.y / unit,
+                );
                 cx.set_cursor(under.map_or(Cursor::Arrow, |_| Cursor::Hand));
                 under.filter(|_| pointer.action == PointerAction::Down(Button::Primary))
             }
@@ -181,7 +219,7 @@ impl View for Strip {
         };
         if let Some(action) = action {
             self.switches.act(action, cx.app(), &self.link);
-            cx.invalidate_rect(self.layout.rect(keys::AREA));
+            cx.invalidate_rect(self.layout.rect(self.layout.choose(keys::AREA)));
         }
     }
 
@@ -223,13 +261,16 @@ impl View for Strip {
                 self.draw_lane_labels(pen, index);
             }
         }
+        if whole {
+            self.draw_legend(pen);
+        }
         if pen.touches(FIGURES) {
             self.draw_figures(pen);
         }
-        if pen.touches(BLAME) {
+        if pen.touches(self.layout.choose(BLAME)) {
             self.draw_blame(pen);
         }
-        if pen.touches(keys::AREA) {
+        if pen.touches(self.layout.choose(keys::AREA)) {
             self.switches.draw(pen);
         }
     }

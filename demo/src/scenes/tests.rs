@@ -110,7 +110,21 @@ fn a_flood_delays_frames_only_without_barriers() {
     demo.run(100);
     assert!(slowest(300) < Duration::from_millis(1));
     demo.press('b');
-    assert!(slowest(300) > Duration::from_millis(10));
+    demo.run(100);
+    let samples = demo.run(1000);
+    let late = Vec::from_iter(of(&samples, Scene::List).filter_map(|it| it.late.as_ref()));
+    assert!(
+        of(&samples, Scene::List).count() < 25 && late.len() > 5,
+        "{late:?}"
+    );
+    assert!(
+        late.iter()
+            .all(|it| it.1.contains("demo/src/scenes/list.rs:")),
+        "{late:?}"
+    );
+    demo.press('b');
+    demo.run(300);
+    assert!(slowest(300) < Duration::from_millis(1));
 }
 
 #[test]
@@ -170,4 +184,17 @@ fn the_list_and_the_card_follow_the_pointer() {
             .zip(&beside)
             .all(|(now, then)| now != then)
     );
+}
+
+#[test]
+fn a_tiny_window_leaves_the_card_where_it_was() {
+    let demo = Demo::start();
+    demo.press(' ');
+    demo.run(100);
+    let before = [10, 150].map(|x| demo.column(x, 0..70));
+    for size in [Size::new(1, 1), SIZE] {
+        demo.compositor.resize(size, 1.0).unwrap();
+        demo.run(100);
+    }
+    assert_eq!([10, 150].map(|x| demo.column(x, 0..70)), before);
 }

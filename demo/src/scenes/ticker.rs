@@ -64,13 +64,13 @@ impl Item {
     fn new(number: usize, reading: &Reading) -> Self {
         let gib = |kib: f64| format!("{:.2} GiB", kib / f64::from(1 << 20));
         let up = reading.uptime as u64;
-        let (color, label, value) = match number % 7 {
-            0 => (theme::MINT, "CPU", format!("{:.0}%", reading.cpu * 100.0)),
-            1 => (theme::SKY, "load", format!("{:.2}", reading.load)),
-            2 => (theme::VIOLET, "memory in use", gib(reading.memory_used)),
-            3 => (theme::AMBER, "threads", reading.threads.to_string()),
-            4 => (theme::CORAL, "running", reading.running.to_string()),
-            5 => (theme::SKY, "memory free", gib(reading.memory_free)),
+        // The chart has the CPU. An item keeps its value as it crosses, and would soon disagree.
+        let (color, label, value) = match number % 6 {
+            0 => (theme::MINT, "load", format!("{:.2}", reading.load)),
+            1 => (theme::VIOLET, "memory in use", gib(reading.memory_used)),
+            2 => (theme::AMBER, "threads", reading.threads.to_string()),
+            3 => (theme::CORAL, "running", reading.running.to_string()),
+            4 => (theme::SKY, "memory free", gib(reading.memory_free)),
             _ => (
                 theme::VIOLET,
                 "up",

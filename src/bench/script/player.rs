@@ -28,6 +28,8 @@ impl Script {
         report: impl Fn(Progress),
     ) {
         let (clock, mut progress) = (Clock::current(), Progress::default());
+        // A window may have opened in the background, where a script's keys are still meant for it.
+        compositor.set_focused(true);
         for (time, step) in self.steps() {
             if !wait_until(time) {
                 return;

@@ -5,10 +5,10 @@ use std::time::Duration;
 use parking_lot::Mutex;
 
 use crate::compositor::display::{
-    Display, DisplayControl, DisplayEvent, DisplayFeed, DisplayRequest, Painter, PresentTime,
+    Display, DisplayControl, DisplayEvent, DisplayFeed, DisplayFrame, DisplayRequest, PresentTime,
 };
 use crate::compositor::{Compositor, CompositorError, CompositorOptions, HeadlessOptions};
-use crate::geometry::{Color, Rect, Size};
+use crate::geometry::{Color, Rect};
 use crate::input::{Cursor, InputEvent, KeyEvent, PointerAction, PointerEvent};
 use crate::record::FrameRecord;
 use crate::surface::Canvas;
@@ -38,16 +38,17 @@ struct State {
 struct Fake(Arc<Mutex<State>>);
 
 impl Display for Fake {
-    fn attach(&mut self, feed: DisplayFeed) {
+    fn attach(&mut self, feed: DisplayFeed) -> io::Result<()> {
         self.0.lock().feed = Some(feed);
+        Ok(())
     }
 
-    fn present(
-        &mut self,
-        frame: u64,
-        size: Size,
-        painter: &mut dyn Painter,
-    ) -> io::Result<PresentTime> {
+    fn control(&mut self) -> Option<Box<dyn DisplayControl>> {
+        Some(Box::new(self.clone()))
+    }
+
+    fn present(&mut self, painter: &mut DisplayFrame<'_>) -> io::Result<PresentTime> {
+        let (frame, size) = (painter.number(), painter.size());
         let cost = std::mem::take(&mut self.0.lock().cost);
         Clock::current().work(cost);
         let mut state = self.0.lock();
@@ -57,18 +58,13 @@ impl Display for Fake {
         let back = &mut state.buffers[0];
         let age = if back.is_empty() { 0 } else { 2 };
         back.resize(size.area() as usize, 0);
-        painter.paint(back, age);
+        painter.paint(back, size.width as usize, age)?;
         state.buffers.swap(0, 1);
         state.presents.push((frame, Clock::current().now()));
         if let (Some(latency), Some(feed)) = (state.latency, state.feed.clone()) {
             let ready = (Clock::current().now() + latency).as_nanos();
             let time = Timestamp::from_nanos(ready.next_multiple_of(10_000_000));
-            let report = move || {
-                feed.send(DisplayEvent::Presented {
-                    frame,
-                    time: Some(time),
-                })
-            };
+            let report = move || feed.send(DisplayEvent::Presented { frame, time });
             let local = crate::looper::Local::current().unwrap();
             local.post_at(time, report).unwrap();
         }
@@ -112,13 +108,8 @@ impl View for Dot {
 
 fn start(frames: i32) -> (Simulation, Compositor, Fake) {
     let (simulation, fake) = (Simulation::new(), Fake::default());
-    let mode = HeadlessOptions::new()
-        .size((32, 8))
-        .refresh(100.0)
-        .mode()
-        .unwrap();
-    let (display, control) = (Box::new(fake.clone()), Box::new(fake.clone()));
-    let compositor = Compositor::start(CompositorOptions::new(), mode, display, control).unwrap();
+    let mode = HeadlessOptions::new().size((32, 8)).refresh(100.0).mode();
+    let compositor = Compositor::start(fake.clone(), mode, CompositorOptions::new()).unwrap();
     let (dot, log) = (Dot(frames, fake.clone()), fake.clone());
     let spawned = compositor.spawn_app("dot", move |app| {
         let listener = move |record: &FrameRecord| log.0.lock().records.push(record.clone());
@@ -150,12 +141,15 @@ fn a_reported_present_time_reaches_the_record() {
     let (simulation, _compositor, fake) = start(1);
     simulation.advance(MS * 40).unwrap();
     let (frame, handed_over) = *fake.0.lock().presents.last().unwrap();
-    let time = Some(handed_over + MS * 7);
+    let time = handed_over + MS * 7;
     let feed = fake.0.lock().feed.clone().unwrap();
     feed.send(DisplayEvent::Presented { frame, time });
     simulation.run_until_idle().unwrap();
     let record = fake.0.lock().records.pop().unwrap();
-    assert_eq!((record.presented, record.present_measured), (time, true));
+    assert_eq!(
+        (record.presented, record.present_measured),
+        (Some(time), true)
+    );
 }
 
 #[test]

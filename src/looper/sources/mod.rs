@@ -1,5 +1,6 @@
 //! What a looper dispatches, other than posted closures. Each is registered through a `Local`.
 
+pub(super) mod alarm;
 pub(super) mod async_io;
 mod borrowed_waits;
 mod child;

@@ -68,7 +68,7 @@ enums! {
     Change {
         0 Create, 1 Remove, 2 Parent(parent), 3 Set(property), 4 Damage(rect), 5 Touchable(on),
         6 Focusable(on), 7 TakeFocus, 8 Cursor(cursor), 9 TextInput(caret);
-        but not Self::Buffer { .. } | Self::TouchRegion(_) | Self::FollowHover
+        but not Self::Buffer { .. } | Self::TouchRegion(_) | Self::MoveAfterDrag
     }
     Property {
         0 Position(point), 1 Z(z), 2 Alpha(alpha), 3 Crop(rect), 4 Visible(on), 5 Size(size),
@@ -106,7 +106,8 @@ structs! {
 enums! {
     Event {
         0 Display(display), 1 Input { serial, layer, event }, 2 Focus { layer, focused },
-        3 CloseRequested, 4 Probe, 5 Released(buffer), 6 Feedback { stream, frame, shown };
+        3 CloseRequested, 4 Probe, 5 Released(buffer), 6 Feedback { stream, frame, shown },
+        7 SurfaceVisible { layer, visible };
         but not Self::Closed(_)
     }
     InputEvent { 0 Pointer(event), 1 Wheel(event), 2 Key(event), 3 Text(event) }

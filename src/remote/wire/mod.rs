@@ -12,6 +12,7 @@ use crate::binder::{Fault, Parcel, Reader, Terms};
 use crate::compositor::{Change, Control, DisplayState, LayerKey, Stream, Timing};
 use crate::geometry::Size;
 use crate::record::FrameRecord;
+use crate::render::Property;
 
 pub(super) const VERSION: u32 = 2;
 /// A server greets with this version, which every app knows, and then speaks the app's.
@@ -61,6 +62,7 @@ impl Item {
     pub(super) fn version(&self) -> u32 {
         match self {
             Self::Details(_) | Self::Control(Control::RunningAt(..)) => 2,
+            Self::Change(.., Change::Set(Property::GroupAlpha(_) | Property::CornerRadius(_))) => 2,
             _ => FIRST_VERSION,
         }
     }

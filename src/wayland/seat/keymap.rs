@@ -98,32 +98,10 @@ impl Keymap {
 
     /// The code of a key that is known only by its meaning, and the modifiers that it needs.
     pub(super) fn find(&self, key: Key) -> Option<(u32, u32)> {
-        let code = match key {
-            Key::Character(character) => return self.characters.get(&character).copied(),
-            Key::Escape => 1,
-            Key::Backspace => 14,
-            Key::Tab => 15,
-            Key::Enter => 28,
-            Key::Control => 29,
-            Key::Shift => 42,
-            Key::Alt => 56,
-            Key::Home => 102,
-            Key::Up => 103,
-            Key::PageUp => 104,
-            Key::Left => 105,
-            Key::Right => 106,
-            Key::End => 107,
-            Key::Down => 108,
-            Key::PageDown => 109,
-            Key::Insert => 110,
-            Key::Delete => 111,
-            Key::Logo => 125,
-            Key::Function(number @ 1..=10) => 58 + u32::from(number),
-            Key::Function(number @ 11..=12) => 76 + u32::from(number),
-            Key::Function(number @ 13..=24) => 170 + u32::from(number),
-            Key::Function(_) | Key::Other => return None,
-        };
-        Some((code, 0))
+        match key {
+            Key::Character(character) => self.characters.get(&character).copied(),
+            key => Some((crate::input::codes::code_of(key)?, 0)),
+        }
     }
 }
 

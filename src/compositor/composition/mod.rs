@@ -1,0 +1,344 @@
+//! The compositor's thread: it latches transactions, composes, and says what became of each frame.
+
+mod client;
+mod cursor;
+mod feedback;
+mod latch;
+mod output;
+mod state;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::{io, mem};
+
+use self::client::{Client, Violation};
+use self::cursor::CursorLayer;
+use self::feedback::Outcome;
+pub(super) use self::feedback::Report;
+use self::latch::Slot;
+use self::output::Output;
+use self::state::SceneState;
+use super::display::{Display, DisplayMode};
+use super::event_thread::ToEvents;
+use super::protocol::{
+    Change, ClientId, DisplayState, Event, LayerKey, Limits, Sink, Stream, Timing,
+};
+use super::shared::Shared;
+use super::target::Target;
+use super::{CompositorError, Screenshot};
+use crate::geometry::Point;
+use crate::input::Cursor;
+use crate::looper::{Alarm, Local};
+use crate::record::Composition;
+use crate::time::Timestamp;
+use crate::vsync::Tick;
+
+/// Runs within each composition, and is told the numbers of the apps' frames in it.
+pub(crate) type ComposeHook = Box<dyn FnMut(&[u64]) + Send>;
+
+pub(super) enum ToCompositor {
+    /// Both threads can now be reached.
+    Start,
+    Connect(ClientId, Limits, Arc<dyn Sink<Event>>),
+    Change(ClientId, Stream, LayerKey, Change),
+    Commit(ClientId, Stream, Timing, Option<u64>),
+    Disconnect(ClientId),
+    Compose(Tick),
+    Reported(u64, Report),
+    AwaitReports(bool),
+    /// The software cursor's shape, place and scale.
+    Cursor(Cursor, Point, f32),
+    Display(DisplayState),
+    Exposed,
+    DamageFlash(bool),
+    #[cfg_attr(not(feature = "jank"), allow(dead_code))]
+    Hook(ComposeHook),
+    Alarm,
+    Quit,
+}
+
+pub(super) struct CompositorThread {
+    shared: Arc<Shared>,
+    local: Local,
+    cursor: Option<CursorLayer>,
+    output: Output,
+    state: SceneState,
+    clients: BTreeMap<ClientId, Client>,
+    showing: bool,
+    /// Whether any layer has been on screen yet. The black frames before that are not counted.
+    has_begun: bool,
+    /// The earliest vsync that a composition has been asked for, if one has.
+    requested: Option<Timestamp>,
+    last_composed: Timestamp,
+    targets: Vec<Target>,
+    alarm: Alarm,
+    hook: Option<(ComposeHook, Vec<u64>)>,
+    /// Once it has quit the scene stays as it is, for a last screenshot.
+    quit: bool,
+}
+
+impl CompositorThread {
+    pub(super) fn new(
+        local: &Local,
+        shared: Arc<Shared>,
+        mode: DisplayMode,
+        display: Box<dyn Display>,
+    ) -> Self {
+        let mut state = SceneState::default();
+        Self {
+            shared,
+            local: local.clone(),
+            cursor: mode
+                .software_cursor
+                .then(|| CursorLayer::new(&mut state.scene))
+                .flatten(),
+            output: Output::new(display, mode.rotation),
+            state,
+            clients: BTreeMap::new(),
+            showing: false,
+            has_begun: false,
+            requested: None,
+            last_composed: Timestamp::ZERO,
+            targets: Vec::new(),
+            alarm: Alarm::default(),
+            hook: None,
+            quit: false,
+        }
+    }
+
+    pub(super) fn handle(&mut self, message: ToCompositor) {
+        if self.quit {
+            return;
+        }
+        match message {
+            ToCompositor::Start => {
+                if let Err(error) = self.output.display.attach(self.shared.feed()) {
+                    self.shared.fail(CompositorError::Display(error));
+                }
+            }
+            ToCompositor::Connect(id, limits, events) => {
+                self.clients.insert(id, Client::new(id, limits, events));
+            }
+            ToCompositor::Change(id, stream, layer, change) => {
+                if self.with_client(id, |client, _| client.push(stream, layer, change)) {
+                    return;
+                }
+            }
+            ToCompositor::Commit(id, stream, timing, frame) => {
+                self.with_client(id, |client, state| {
+                    client.commit(stream, timing, frame)?;
+                    client.latch(None, state)
+                });
+            }
+            ToCompositor::Disconnect(id) => {
+                if let Some(client) = self.clients.remove(&id) {
+                    client.remove_layers(&mut self.state);
+                }
+            }
+            ToCompositor::Compose(tick) => self.compose(tick),
+            ToCompositor::Reported(frame, report) => self.state.feedback.reported(frame, report),
+            ToCompositor::AwaitReports(awaits) => self.output.awaits_reports = awaits,
+            ToCompositor::Cursor(cursor, at, scale) => {
+                if let Some(layer) = &mut self.cursor
+                    && let Err(error) = layer.set(&mut self.state.scene, cursor, at, scale)
+                {
+                    log::warn!("the cursor cannot be drawn: {error}");
+                }
+                self.state.changed = true;
+            }
+            ToCompositor::Display(display) => {
+                if let Err(error) = self.state.scene.resize(display.size) {
+                    self.shared
+                        .fail(CompositorError::Display(io::Error::other(error)));
+                }
+                self.showing = display.is_showing();
+                self.expose();
+                self.tell_visibility();
+            }
+            ToCompositor::Exposed => self.expose(),
+            ToCompositor::DamageFlash(flash) => self.output.flash = flash,
+            ToCompositor::Hook(hook) => self.hook = Some((hook, Vec::new())),
+            ToCompositor::Alarm => {}
+            ToCompositor::Quit => {
+                self.quit = true;
+                self.set_alarm(None);
+                self.shared.status.lock().last_frame = self.screenshot().ok();
+                return;
+            }
+        }
+        self.report();
+        self.request_composition();
+    }
+
+    pub(super) fn screenshot(&mut self) -> io::Result<Screenshot> {
+        self.output.screenshot(&mut self.state.scene)
+    }
+
+    fn expose(&mut self) {
+        self.state.scene.damage_all();
+        self.state.changed |= self.showing;
+    }
+
+    /// Returns whether the client is still there.
+    fn with_client(
+        &mut self,
+        id: ClientId,
+        act: impl FnOnce(&mut Client, &mut SceneState) -> Result<(), Violation>,
+    ) -> bool {
+        let Some(client) = self.clients.get_mut(&id) else {
+            return false;
+        };
+        let Err(violation) = act(client, &mut self.state) else {
+            return true;
+        };
+        client.send(Event::Closed(Some(violation.to_string())));
+        if let Some(client) = self.clients.remove(&id) {
+            client.remove_layers(&mut self.state);
+        }
+        self.shared.tell_events(ToEvents::Disconnect(id));
+        false
+    }
+
+    fn request_composition(&mut self) {
+        let now = self.local.clock().now();
+        let due = self.state.changed || self.output.is_tinted() && self.showing;
+        let waiting = self
+            .clients
+            .values()
+            .filter_map(|c| c.wanted(now, self.showing));
+        if let Some(wanted) = waiting.chain(due.then_some(Timestamp::ZERO)).min()
+            && self.requested.is_none_or(|requested| wanted < requested)
+        {
+            self.requested = Some(wanted);
+            self.shared
+                .tell_events(ToEvents::RequestComposition(wanted));
+        }
+    }
+
+    fn compose(&mut self, tick: Tick) {
+        self.requested = None;
+        let (latched, usage) = (self.local.clock().now(), self.local.clock().thread_usage());
+        let slot = Slot {
+            present: tick.present,
+            period: tick.period,
+            showing: self.showing,
+        };
+        let mut next = ClientId(0);
+        while let Some((&id, _)) = self.clients.range(next..).next() {
+            self.with_client(id, |client, state| client.latch(Some(slot), state));
+            next = ClientId(id.0 + 1);
+        }
+        if mem::take(&mut self.state.changed) {
+            self.publish_targets();
+            self.tell_visibility();
+        }
+        if let Some((hook, frames)) = &mut self.hook {
+            frames.clear();
+            frames.extend(self.state.feedback.coming().map(|frame| frame.number));
+            hook(frames);
+        }
+        let painted = match self
+            .showing
+            .then(|| self.output.present(&mut self.state.scene))
+        {
+            Some(Err(error)) => return self.shared.fail(CompositorError::Display(error)),
+            Some(Ok(painted)) => painted,
+            None => None,
+        };
+
+        self.has_begun = self.has_begun || !self.state.scene.placements().is_empty();
+        let painted = painted.filter(|_| self.has_begun);
+
+        let composed = self.local.clock().now();
+        let waited = self
+            .local
+            .clock()
+            .thread_usage()
+            .run_queue
+            .saturating_sub(usage.run_queue);
+        let woke_late = latched - tick.due.max(self.last_composed);
+        self.last_composed = composed;
+        let composition = Composition {
+            due: tick.due,
+            expected_present: tick.present,
+            period: tick.period,
+            latched,
+            composed,
+            preempted: woke_late + waited,
+        };
+        let output = painted
+            .as_ref()
+            .map(|painted| (painted.frame, painted.time));
+        self.state
+            .feedback
+            .composed(tick, composition, output, self.showing);
+        let mut status = self.shared.status.lock();
+        status.stats.layers = self.clients.values().map(Client::layer_count).sum();
+        status.stats.pixels_composed += painted.map_or(0, |painted| painted.pixels);
+        drop(status);
+        if output.is_some() {
+            self.shared.tell_events(ToEvents::Composed(tick, composed));
+        }
+    }
+
+    /// Tells the event thread where input should go, if that has changed.
+    fn publish_targets(&mut self) {
+        self.state.list_targets(&mut self.targets);
+        let mut published = self.shared.targets.lock();
+        if *published != self.targets {
+            published.clone_from(&self.targets);
+            drop(published);
+            self.shared.tell_events(ToEvents::TargetsChanged);
+        }
+    }
+
+    fn tell_visibility(&mut self) {
+        for client in self.clients.values_mut() {
+            client.tell_visibility(&self.state.scene, self.showing);
+        }
+    }
+
+    fn set_alarm(&self, due: Option<Timestamp>) {
+        let shared = Arc::clone(&self.shared);
+        self.alarm.set(&self.local, due, move || {
+            shared.tell_compositor(ToCompositor::Alarm)
+        });
+    }
+
+    /// Sends the feedback that is due.
+    fn report(&mut self) {
+        let (shared, clients) = (&self.shared, &self.clients);
+        let mut is_done = false;
+        self.state
+            .feedback
+            .settle(self.local.clock().now(), |outcome| match outcome {
+                Outcome::Frame(frame, shown) => {
+                    if let Some(client) = clients.get(&frame.client) {
+                        client.send(frame.feedback(shown));
+                    }
+                }
+                Outcome::Discarded => shared.tell_events(ToEvents::Discarded),
+                Outcome::Presented(tick, shown) => {
+                    is_done = shared.count_frame(shown.presented);
+                    if let Some(composition) = shown.composition.filter(|_| shown.measured) {
+                        shared.tell_events(ToEvents::Presented(
+                            tick,
+                            composition.composed,
+                            shown.presented,
+                        ));
+                    }
+                }
+            });
+        self.set_alarm(self.state.feedback.next_due());
+        if is_done {
+            shared.quit();
+        }
+    }
+}
+
+impl Drop for CompositorThread {
+    /// After a panic, nobody must be left waiting.
+    fn drop(&mut self) {
+        self.shared.quit();
+    }
+}

@@ -1,0 +1,58 @@
+//! The layers that take input, as the compositor's thread describes them to the event thread.
+
+use super::protocol::{ClientId, LayerKey};
+use crate::geometry::Rect;
+use crate::input::{Cursor, Position};
+
+/// A layer, among those of all apps.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Address {
+    pub client: ClientId,
+    pub layer: LayerKey,
+}
+
+/// What a layer has asked for about input.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) struct InputProperties {
+    pub touchable: bool,
+    pub focusable: bool,
+    pub move_after_drag: bool,
+    /// The number of its last request for the focus, among those of all layers, or 0.
+    pub focus_request: u64,
+    pub cursor: Cursor,
+    pub text_input: Option<Rect>,
+}
+
+/// A layer that takes input, as it was last composed.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Target {
+    pub address: Address,
+    /// The part of the display that it covers, which is empty while it is past the edge.
+    pub bounds: Rect,
+    /// Where its first pixel is on the display.
+    pub origin: Position,
+    /// The display's pixels to one of its own, across and down.
+    pub scale: (f32, f32),
+    pub input: InputProperties,
+}
+
+impl Target {
+    /// A place on the display, in the layer's coordinates.
+    pub fn local(&self, at: Position) -> Position {
+        let (origin, (across, down)) = (self.origin, self.scale);
+        Position::new((at.x - origin.x) / across, (at.y - origin.y) / down)
+    }
+
+    /// Where on the display its caret is, if it wants an input method.
+    pub fn caret(&self) -> Option<Rect> {
+        let caret = self.input.text_input?;
+        let x = |x: i32| self.origin.x + x as f32 * self.scale.0;
+        let y = |y: i32| self.origin.y + y as f32 * self.scale.1;
+        Some(Rect::enclosing(
+            x(caret.left()),
+            y(caret.top()),
+            x(caret.right()),
+            y(caret.bottom()),
+        ))
+    }
+}

@@ -1,0 +1,93 @@
+//! The calls of virtual terminals and input devices that no crate of ours wraps.
+
+use std::ffi::{c_char, c_int, c_short};
+use std::fs::File;
+use std::io;
+use std::os::fd::{AsRawFd, BorrowedFd};
+
+const VT_SETMODE: libc::Ioctl = 0x5602;
+const VT_RELDISP: libc::Ioctl = 0x5605;
+const VT_ACTIVATE: libc::Ioctl = 0x5606;
+const VT_AUTO: c_char = 0;
+const VT_PROCESS: c_char = 1;
+const VT_ACKACQ: c_int = 2;
+
+/// The kernel's `struct vt_mode`.
+#[repr(C)]
+struct Mode {
+    mode: c_char,
+    waitv: c_char,
+    relsig: c_short,
+    acqsig: c_short,
+    frsig: c_short,
+}
+
+/// A virtual terminal. Once this is dropped, the kernel switches away from it unasked.
+#[derive(Debug)]
+pub(crate) struct Terminal(File);
+
+impl Terminal {
+    pub(crate) fn new(file: File) -> Self {
+        Self(file)
+    }
+
+    /// Has the kernel send these signals before it switches away, and after it has switched back.
+    /// It stops doing so when the calling thread has ended.
+    pub(crate) fn handle_switches(&self, release: c_int, acquire: c_int) -> io::Result<()> {
+        self.set_mode(VT_PROCESS, release as c_short, acquire as c_short)
+    }
+
+    pub(crate) fn switch_to(&self, number: u8) {
+        self.call(VT_ACTIVATE, number.into());
+    }
+
+    pub(crate) fn allow_release(&self) {
+        self.call(VT_RELDISP, 1);
+    }
+
+    pub(crate) fn acknowledge_acquire(&self) {
+        self.call(VT_RELDISP, VT_ACKACQ);
+    }
+
+    /// These calls fail only if there is no such terminal or switch, and then nothing is to be done.
+    fn call(&self, request: libc::Ioctl, value: c_int) {
+        // SAFETY: each of these requests takes a number, and touches no memory.
+        unsafe { libc::ioctl(self.0.as_raw_fd(), request, libc::c_long::from(value)) };
+    }
+
+    fn set_mode(&self, mode: c_char, relsig: c_short, acqsig: c_short) -> io::Result<()> {
+        let mode = Mode {
+            mode,
+            waitv: 0,
+            relsig,
+            acqsig,
+            frsig: 0,
+        };
+        // SAFETY: the request reads one `struct vt_mode`.
+        check(unsafe { libc::ioctl(self.0.as_raw_fd(), VT_SETMODE, &raw const mode) })
+    }
+}
+
+impl Drop for Terminal {
+    fn drop(&mut self) {
+        let _ = self.set_mode(VT_AUTO, 0, 0);
+    }
+}
+
+/// Has an evdev device stamp its events by the monotonic clock, and not the calendar's.
+pub(crate) fn use_monotonic_clock(device: BorrowedFd<'_>) -> io::Result<()> {
+    let (request, clock) = (
+        libc::_IOW::<c_int>(b'E'.into(), 0xa0),
+        libc::CLOCK_MONOTONIC,
+    );
+    // SAFETY: `EVIOCSCLOCKID` reads one `int`.
+    check(unsafe { libc::ioctl(device.as_raw_fd(), request, &raw const clock) })
+}
+
+fn check(result: c_int) -> io::Result<()> {
+    if result < 0 {
+        Err(io::Error::last_os_error())
+    } else {
+        Ok(())
+    }
+}
