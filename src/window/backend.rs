@@ -35,7 +35,10 @@ const X11_LIBRARIES: Libraries = &[
 
 /// A window system that answers.
 pub(super) enum Backend {
-    Wayland,
+    Wayland {
+        /// Weston's software renderer crashes when the memory of a visible decoration grows.
+        is_software_weston: bool,
+    },
     /// With a connection on which to follow the window's vsync and visibility.
     X11(Box<RustConnection>),
 }
@@ -58,7 +61,7 @@ impl Backend {
         let mut builder = EventLoop::with_user_event();
         EventLoopBuilderExtX11::with_any_thread(&mut builder, true);
         match self {
-            Self::Wayland => builder.with_wayland(),
+            Self::Wayland { .. } => builder.with_wayland(),
             Self::X11(_) => builder.with_x11(),
         };
         let event_loop = builder.build().map_err(|error| match error {
@@ -79,14 +82,18 @@ fn variable(name: &str) -> Option<OsString> {
 fn wayland() -> Option<Result<Backend, WindowError>> {
     // An inherited socket serves one connection, so it cannot be tried first.
     if variable("WAYLAND_SOCKET").is_some() {
-        return Some(load(WAYLAND_LIBRARIES).map(|()| Backend::Wayland));
+        return Some(load(WAYLAND_LIBRARIES).map(|()| Backend::Wayland {
+            is_software_weston: false,
+        }));
     }
     let name = variable("WAYLAND_DISPLAY")?;
     Some(load(WAYLAND_LIBRARIES).and_then(|()| {
         let connection = wayland_client::Connection::connect_to_env();
         let unreachable = |error| format!("WAYLAND_DISPLAY is {name:?}: {error}");
-        connection.map_err(|error| WindowError::NoDisplay(unreachable(error)))?;
-        Ok(Backend::Wayland)
+        let connection = connection.map_err(|error| WindowError::NoDisplay(unreachable(error)))?;
+        Ok(Backend::Wayland {
+            is_software_weston: super::wayland::is_software_weston(&connection),
+        })
     }))
 }
 

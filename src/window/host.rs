@@ -32,11 +32,16 @@ use crate::time::Clock;
 /// Longer titles break a Wayland connection.
 const MAX_TITLE_CHARS: usize = 250;
 
+/// Under a compositor that cannot bear the memory of decorations to grow, a window has this size
+/// until it is first shown. That memory then has room for any size that follows.
+const ROOMY: LogicalSize<u32> = LogicalSize::new(4096, 4096);
+
 type Setup<'a> = Box<dyn FnOnce(&CompositorHandle) -> Result<(), WindowError> + 'a>;
 
 struct Host<'a> {
     /// What the window is to be opened with, until it has been.
     plan: Option<(WindowOptions, Backend, Setup<'a>)>,
+    window: Option<Window>,
     proxy: EventLoopProxy<DisplayRequest>,
     open: Option<Open>,
     result: Result<(), WindowError>,
@@ -62,6 +67,7 @@ pub(super) fn run(options: WindowOptions, setup: Setup<'_>) -> Result<(), Window
     let mut host = Host {
         plan: Some((options, backend, setup)),
         proxy: event_loop.create_proxy(),
+        window: None,
         open: None,
         result: Ok(()),
     };
@@ -73,24 +79,36 @@ pub(super) fn run(options: WindowOptions, setup: Setup<'_>) -> Result<(), Window
     served.map_err(|_| WindowError::system(wayland::LOST))
 }
 
+fn create_window(
+    event_loop: &ActiveEventLoop,
+    options: &WindowOptions,
+    backend: &Backend,
+) -> Result<Window, WindowError> {
+    let id = clean_title(&options.app_id.clone().unwrap_or_else(program_name));
+    let size = match backend {
+        Backend::Wayland {
+            is_software_weston: true,
+        } => ROOMY,
+        _ => LogicalSize::new(options.size.width, options.size.height),
+    };
+    // X11 takes its class from the same attribute as Wayland its app id.
+    let attributes = Window::default_attributes().with_name(&id, &id);
+    let attributes = attributes
+        .with_title(clean_title(&options.title))
+        .with_inner_size(size);
+    event_loop
+        .create_window(attributes)
+        .map_err(WindowError::system)
+}
+
 impl Open {
     fn new(
-        event_loop: &ActiveEventLoop,
+        window: Window,
         options: WindowOptions,
         backend: Backend,
         proxy: EventLoopProxy<DisplayRequest>,
     ) -> Result<Self, WindowError> {
-        let id = clean_title(&options.app_id.unwrap_or_else(program_name));
-        // X11 takes its class from the same attribute.
-        let attributes = Window::default_attributes()
-            .with_name(&id, &id)
-            .with_title(clean_title(&options.title))
-            .with_inner_size(LogicalSize::new(options.size.width, options.size.height));
-        let window = Arc::new(
-            event_loop
-                .create_window(attributes)
-                .map_err(WindowError::system)?,
-        );
+        let window = Arc::new(window);
         let (kind, probe) = probe(backend, &window).map_err(WindowError::system)?;
         let is_timer = options.refresh.is_some();
         let screen = Screen::new(&window, kind, Arc::clone(&probe), is_timer, proxy);
@@ -199,6 +217,21 @@ impl Open {
 }
 
 impl Host<'_> {
+    fn open(&mut self, event_loop: &ActiveEventLoop, window: Result<Window, WindowError>) {
+        let Some((options, backend, setup)) = self.plan.take() else {
+            return;
+        };
+        let open =
+            window.and_then(|window| Open::new(window, options, backend, self.proxy.clone()));
+        self.result = open.and_then(|open| {
+            let compositor = &self.open.insert(open).compositor;
+            setup(compositor).map(|()| compositor.quit_when_empty())
+        });
+        if self.result.is_err() {
+            event_loop.exit();
+        }
+    }
+
     fn live(&mut self) -> Option<&mut Open> {
         self.open
             .as_mut()
@@ -208,16 +241,14 @@ impl Host<'_> {
 
 impl ApplicationHandler<DisplayRequest> for Host<'_> {
     fn resumed(&mut self, event_loop: &ActiveEventLoop) {
-        let Some((options, backend, setup)) = self.plan.take() else {
+        let Some((options, backend, _)) = &self.plan else {
             return;
         };
-        let open = Open::new(event_loop, options, backend, self.proxy.clone());
-        self.result = open.and_then(|open| {
-            let compositor = &self.open.insert(open).compositor;
-            setup(compositor).map(|()| compositor.quit_when_empty())
-        });
-        if self.result.is_err() {
-            event_loop.exit();
+        match create_window(event_loop, options, backend) {
+            Ok(window) if window.inner_size().to_logical(window.scale_factor()) == ROOMY => {
+                self.window = Some(window)
+            }
+            window => self.open(event_loop, window),
         }
     }
 
@@ -236,6 +267,12 @@ impl ApplicationHandler<DisplayRequest> for Host<'_> {
     }
 
     fn about_to_wait(&mut self, event_loop: &ActiveEventLoop) {
+        // winit has now drawn the decorations of a window that began roomy.
+        if let Some((window, (options, ..))) = self.window.take().zip(self.plan.as_ref()) {
+            let _ = window
+                .request_inner_size(LogicalSize::new(options.size.width, options.size.height));
+            self.open(event_loop, Ok(window));
+        }
         if sys::x11::is_broken() {
             self.open
                 .iter()
@@ -248,7 +285,7 @@ impl ApplicationHandler<DisplayRequest> for Host<'_> {
 
 fn probe(backend: Backend, window: &Arc<Window>) -> io::Result<(DisplayKind, Arc<dyn Probe>)> {
     Ok(match backend {
-        Backend::Wayland => {
+        Backend::Wayland { .. } => {
             let surface = ForeignSurface::new(Arc::clone(window))?;
             (DisplayKind::Wayland, Arc::new(WaylandProbe::new(surface)?))
         }

@@ -58,12 +58,13 @@ fn presentation_time_gives_the_present_times() {
 #[ignore = "needs weston"]
 fn the_scale_is_followed() {
     if_guest(paint);
-    // A kiosk has no decorations. Weston 10's software renderer crashes when winit enlarges those.
-    let weston = Weston::headless(&["--scale=2", "--shell=kiosk-shell.so"]);
-    let guest = weston.guest(&[]);
-    guest.expect("layout 2048x1536 at 2");
-    guest.tell("animate");
-    guest.await_frames(5);
+    for (shell, layout) in [("kiosk", "2048x1536 at 2"), ("desktop", "800x600 at 2")] {
+        let weston = Weston::headless(&["--scale=2", &format!("--shell={shell}-shell.so")]);
+        let guest = weston.guest(&[]);
+        guest.expect(layout);
+        guest.tell("animate");
+        guest.await_frames(5);
+    }
 }
 
 #[test]

@@ -318,3 +318,13 @@ fn bind_output(registry: &WlRegistry, name: u32, interface: &str, handle: &Queue
         let _: WlOutput = registry.bind(name, 1, handle, ());
     }
 }
+
+/// Weston offers its shell's interface to all, and takes no dmabuf unless it draws with a GPU.
+pub(super) fn is_software_weston(connection: &Connection) -> bool {
+    let Ok((globals, _)) = registry_queue_init::<State>(connection) else {
+        return false;
+    };
+    let globals = globals.contents().clone_list();
+    let has = |interface| globals.iter().any(|it| it.interface == interface);
+    has("weston_desktop_shell") && !has("zwp_linux_dmabuf_v1")
+}
