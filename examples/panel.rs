@@ -29,11 +29,9 @@ impl Display for Panel {
 }
 
 fn main() -> Result<(), CompositorError> {
-    let (panel, mode) = (
-        Panel(vec![0; 320 * 240]),
-        DisplayMode::new((320, 240), 30.0),
-    );
-    let compositor = Compositor::start(panel, mode, CompositorOptions::new().max_frames(1))?;
+    let mode = DisplayMode::new((320, 240), 30.0);
+    let options = CompositorOptions::new().max_frames(1);
+    let compositor = Compositor::start(Panel(vec![0; 320 * 240]), mode, options)?;
     let pink = LayerOptions::new().color(Color::hex(0xFF6482));
     compositor.spawn_app("pink", move |app| app.add_layer(pink))?;
     compositor.wait();

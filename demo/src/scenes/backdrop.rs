@@ -89,7 +89,7 @@ impl View for Backdrop {
             }
             let width = name.width(stage) + 38.0;
             pen.rounded([x, 156.0, width, 28.0], 14.0, Color::WHITE.with_alpha(18));
-            pen.disc((x + 15.0, 170.0), 3.0, &color.into());
+            pen.disc((x + 15.0, 170.0), 3.0, color);
             pen.text((x + 25.0, 174.0), name, stage);
             x += width;
         }

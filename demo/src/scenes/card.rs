@@ -19,6 +19,10 @@ use super::theme::{self, hsl};
 /// These are for the wide layout, and for the narrow one.
 const SIZE: [[f32; 2]; 2] = [[400.0, 236.0], [260.0, 170.0]];
 const HOME: [[f32; 2]; 2] = [[378.0, 222.0], [204.0, 222.0]];
+const RIM: Color = Color::rgba(190, 180, 255, 64);
+const GLASS: Color = Color::rgba(20, 16, 56, 158);
+/// `GLASS` over `RIM`, which is all that lies behind the wave.
+const BODY: Color = Color::rgba(42, 38, 83, 182);
 const PENDULUMS: u8 = 24;
 /// Seconds until the pendulums all line up again.
 const CYCLE: f64 = 60.0;
@@ -105,7 +109,7 @@ impl Card {
             pen.disc(
                 (x, y),
                 (5.2 + depth * 1.3) * self.layout.choose([1.0, 0.7]),
-                &color.into(),
+                color,
             );
         }
     }
@@ -166,12 +170,14 @@ impl View for Card {
     }
 
     fn draw(&mut self, canvas: &mut Canvas) {
-        const RIM: Color = Color::rgba(190, 180, 255, 64);
-        const GLASS: Color = Color::rgba(20, 16, 56, 158);
         let pen = &mut Pen {
             canvas,
             layout: self.layout,
         };
+        if pen.canvas.dirty().bounds() == self.layout.rect(self.wave()) {
+            pen.canvas.clear(BODY);
+            return self.draw_wave(pen);
+        }
         let [width, height] = self.layout.choose(SIZE);
         pen.rounded([0.0, 0.0, width, height], 22.0, RIM);
         pen.rounded([1.0, 1.0, width - 2.0, height - 2.0], 21.0, GLASS);
@@ -186,8 +192,26 @@ impl View for Card {
                 width - 44.0 + f32::from(dot % 3) * 7.0,
                 30.0 + f32::from(dot / 3) * 7.0,
             );
-            pen.disc(at, 1.6, &theme::MUTED.into());
+            pen.disc(at, 1.6, theme::MUTED);
         }
         self.draw_wave(pen);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use frameloop::bufferqueue::BufferQueue;
+    use frameloop::surface::Surface;
+
+    use super::*;
+
+    #[test]
+    fn the_body_is_the_glass_over_the_rim() {
+        let (producer, _consumer) = BufferQueue::new((1, 1)).build().unwrap();
+        let mut surface = Surface::new(producer);
+        let mut canvas = surface.try_lock(None).unwrap();
+        canvas.clear(RIM);
+        canvas.fill_rect(canvas.size().into(), GLASS);
+        assert_eq!(canvas.data_mut(), BODY.premultiplied());
     }
 }

@@ -2,9 +2,7 @@
 
 use frameloop::geometry::{Color, Rect};
 use frameloop::surface::Canvas;
-use frameloop::tiny_skia_0_12::{
-    FillRule, GradientStop, LinearGradient, Paint, PathBuilder, SpreadMode, Transform,
-};
+use frameloop::tiny_skia_0_12::{GradientStop, LinearGradient, Paint, SpreadMode, Transform};
 
 use super::layout::Layout;
 use super::text::Style;
@@ -45,27 +43,34 @@ impl Pen<'_, '_> {
         ] {
             self.canvas.fill_rect(part, color);
         }
-        let mut mask = Vec::new();
-        for (x, centre_x) in [(left, r), (right - r, 0)] {
-            for (y, centre_y) in [(top, r), (bottom - r, 0)] {
+        for (x, centre_x) in [(left, left + r), (right - r, right - r)] {
+            for (y, centre_y) in [(top, top + r), (bottom - r, bottom - r)] {
                 let corner = Rect::new(x, y, r as u32, r as u32);
-                if self.canvas.dirty().intersects(corner) {
-                    mask.clear();
-                    mask.extend((0..r * r).map(|i| {
-                        let [dx, dy] = [i % r - centre_x, i / r - centre_y].map(|d| d as f32 + 0.5);
-                        ((r as f32 + 0.5 - (dx * dx + dy * dy).sqrt()) * 255.0) as u8
-                    }));
-                    self.canvas.fill_mask(corner, &mask, color);
-                }
+                self.fill_circle(corner, (centre_x as f32, centre_y as f32), r as f32, color);
             }
         }
     }
 
-    pub fn disc(&mut self, (x, y): (f32, f32), radius: f32, paint: &Paint) {
-        let scale = Transform::from_scale(self.layout.unit, self.layout.unit);
-        if let Some(path) = PathBuilder::from_circle(x, y, radius) {
-            (self.canvas).fill_path(&path, paint, FillRule::Winding, scale);
+    /// A mask is several times cheaper than a path, for a shape as small as these are.
+    pub fn disc(&mut self, (x, y): (f32, f32), radius: f32, color: Color) {
+        let [x, y, radius] = [x, y, radius].map(|it| it * self.layout.unit);
+        let rect = Rect::enclosing(x - radius, y - radius, x + radius, y + radius);
+        self.fill_circle(rect, (x, y), radius, color);
+    }
+
+    /// Fills the part of a circle that lies in `rect`. All is in pixels.
+    fn fill_circle(&mut self, rect: Rect, (x, y): (f32, f32), radius: f32, color: Color) {
+        if !self.canvas.dirty().intersects(rect) {
+            return;
         }
+        let mut mask = Vec::with_capacity(rect.size().area() as usize);
+        for row in rect.top()..rect.bottom() {
+            mask.extend((rect.left()..rect.right()).map(|column| {
+                let (dx, dy) = (column as f32 + 0.5 - x, row as f32 + 0.5 - y);
+                ((radius + 0.5 - (dx * dx + dy * dy).sqrt()) * 255.0) as u8
+            }));
+        }
+        self.canvas.fill_mask(rect, &mask, color);
     }
 
     /// Writes from `x` along `baseline`, and returns where the text ends.

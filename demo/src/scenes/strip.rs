@@ -22,6 +22,8 @@ const FIGURES: [f32; 4] = [24.0, 12.0, 390.0, 72.0];
 const BLAME: [[f32; 4]; 2] = [[24.0, 98.0, 4000.0, 26.0], [24.0, 172.0, 4000.0, 62.0]];
 /// Figures that changed in every frame could not be read.
 const FIGURES_PERIOD: Duration = Duration::from_millis(250);
+/// On a busy machine, small verdicts would otherwise replace a large one before it could be read.
+const BLAME_HOLD: Duration = Duration::from_secs(1);
 const LANE_COLORS: [Color; 2] = [theme::MINT, theme::VIOLET];
 
 pub fn start(app: &App, Options { pacing, link }: Options) -> anyhow::Result<()> {
@@ -42,6 +44,7 @@ pub fn start(app: &App, Options { pacing, link }: Options) -> anyhow::Result<()>
         figures_due: Timestamp::ZERO,
         late_frames: 0,
         blame: None,
+        blame_held: (0, Timestamp::ZERO),
     };
     strip.switches.pacing = pacing;
     let root = app.add_view(LayerOptions::new().z(2).opaque(true), strip)?;
@@ -72,6 +75,8 @@ struct Strip {
     late_frames: u64,
     /// What happened to the last late frame, and why.
     blame: Option<(String, String)>,
+    /// The vsyncs that it missed, and until when a frame that missed fewer does not replace it.
+    blame_held: (u32, Timestamp),
 }
 
 impl Strip {
@@ -84,14 +89,19 @@ impl Strip {
             graph.add(&sample);
         }
         if let Some((missed, why)) = sample.late {
+            self.late_frames += 1;
+            cx.invalidate_rect(self.layout.rect(FIGURES));
+            let now = cx.app().clock().now();
+            if missed < self.blame_held.0 && now < self.blame_held.1 {
+                return;
+            }
             let (scene, plural) = (sample.scene.name(), if missed == 1 { "" } else { "s" });
             let what = match missed {
                 0 => format!("The {scene} was late:"),
                 _ => format!("The {scene} missed {missed} vsync{plural}:"),
             };
-            (self.blame, self.late_frames) = (Some((what, why)), self.late_frames + 1);
+            (self.blame, self.blame_held) = (Some((what, why)), (missed, now + BLAME_HOLD));
             cx.invalidate_rect(self.layout.rect(self.layout.choose(BLAME)));
-            cx.invalidate_rect(self.layout.rect(FIGURES));
         }
     }
 
@@ -161,7 +171,7 @@ impl Strip {
             ),
         };
         let top = self.layout.choose(BLAME)[1];
-        pen.disc((29.0, top + 12.0), 4.0, &color.into());
+        pen.disc((29.0, top + 12.0), 4.0, color);
         let mut at = (
             pen.text((42.0, top + 17.0), Style::bold(14.0, color), what) + 6.0,
             top + 17.0,

@@ -153,7 +153,7 @@ impl View for Tape {
         pen.rect([0.0, 0.0, pen.size().0, 1.0], theme::LINE);
         let mut x = -self.gone;
         for (item, width) in &self.items {
-            pen.disc((x + 27.0, 20.5), 3.0, &item.color.into());
+            pen.disc((x + 27.0, 20.5), 3.0, item.color);
             let end = pen.text((x + 38.0, 25.0), LABEL, item.label);
             pen.text((end + 8.0, 25.0), VALUE, &item.value);
             x += width;
