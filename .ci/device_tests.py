@@ -162,13 +162,18 @@ def test_demo(machine: Machine) -> None:
 
 def test_turned_and_killed(machine: Machine) -> None:
     machine.shell("chmod 666 /dev/dri/card0 /dev/input/*; chown user /dev/tty1")
-    machine.shell("su user -c 'exec frameloop demo --device --rotate 90' & demo=$!")
+    # As after a login there, the terminal is the process's own.
+    machine.shell("setsid -c su user -c 'exec frameloop demo --device --rotate 90' < /dev/tty1 & demo=$!")
     # The keys are at the bottom of the picture, which is the left of the panel.
     keys = (0, 0, 120, 480)
     machine.see("it is turned", lambda it: is_demo(it.crop(keys)) and count(it.crop(keys), AMBER) == 0)
     # As with udev, the user may open the new device only a little later.
     machine.shell("(sleep 0.5; chmod 666 /dev/input/*) & tap 375 5000")
     machine.see("a touch is turned too", lambda it: count(it.crop(keys), AMBER) > 100)
+    machine.shell("chvt 2; echo another > /dev/tty2")
+    machine.see("a user who is not root gives up the card", is_console)
+    machine.shell("chvt 1")
+    machine.see("that user takes it back", is_demo)
     machine.shell("kill -9 $demo; wait $demo", 137)
     # This card loses its memory when it is switched off, so only what is written now can show.
     machine.shell("echo a prompt > /dev/tty1")

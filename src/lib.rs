@@ -117,6 +117,8 @@ mod manual {
     struct Readme;
     #[doc = include_str!("../docs/captures.md")]
     struct Captures;
+    #[doc = include_str!("../docs/displays.md")]
+    struct Displays;
     #[doc = include_str!("../docs/drawing.md")]
     struct Drawing;
     #[doc = include_str!("../docs/embedding.md")]

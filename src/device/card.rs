@@ -33,6 +33,8 @@ pub(super) struct Output {
     pub connector: connector::Handle,
     pub crtc: crtc::Handle,
     pub mode: Mode,
+    /// A panel or a VGA port may be unable to tell whether anything is connected.
+    is_unsure: bool,
 }
 
 impl Output {
@@ -72,17 +74,7 @@ impl Card {
         let cards = entries.filter(|it| it.file_name().as_encoded_bytes().starts_with(b"card"));
         let mut paths: Vec<PathBuf> = cards.map(|it| it.path()).collect();
         paths.sort();
-        let mut failure = DeviceError::NoCard(FOLDER.into());
-        for path in paths {
-            // A machine may have a card for 3D alone, or with nothing plugged in, beside the right one.
-            failure = match (Self::open(&path), failure) {
-                (Ok(found), _) => return Ok(found),
-                (Err(DeviceError::NoCard(_)), earlier) => earlier,
-                (Err(error), DeviceError::NoCard(_) | DeviceError::NoScreen(_)) => error,
-                (Err(_), earlier) => earlier,
-            };
-        }
-        Err(failure)
+        choose(paths.iter().map(|it| Self::open(it)), |it| it.1.is_unsure)
     }
 
     fn open(path: &Path) -> Result<(Self, Output), DeviceError> {
@@ -136,18 +128,62 @@ impl Card {
                     .or(modes.first())
                     .zip(current.or_else(|| possible.next()))
             {
-                let is_unsure = connector.state() != connector::State::Connected;
-                outputs.push((
-                    is_unsure,
-                    Output {
-                        connector: handle,
-                        crtc,
-                        mode,
-                    },
-                ));
+                outputs.push(Output {
+                    connector: handle,
+                    crtc,
+                    mode,
+                    is_unsure: connector.state() != connector::State::Connected,
+                });
             }
         }
-        // A panel or a VGA port may be unable to tell whether anything is connected.
-        Ok(outputs.into_iter().min_by_key(|it| it.0).map(|it| it.1))
+        Ok(outputs.into_iter().min_by_key(|it| it.is_unsure))
+    }
+}
+
+/// The first card that surely has a screen, or else the best of the rest. A machine may have a card
+/// for 3D alone, or with nothing plugged in, beside the right one.
+fn choose<T>(
+    cards: impl Iterator<Item = Result<T, DeviceError>>,
+    is_unsure: impl Fn(&T) -> bool,
+) -> Result<T, DeviceError> {
+    let rank = |card: &Result<T, DeviceError>| match card {
+        Ok(found) if !is_unsure(found) => 0,
+        // That is a desktop's, whose keyboards must not be taken for a port that may be empty.
+        Err(DeviceError::Busy(_)) => 1,
+        Ok(_) => 2,
+        Err(DeviceError::NoScreen(_)) => 4,
+        Err(DeviceError::NoCard(_)) => 5,
+        Err(_) => 3,
+    };
+    let mut best = Err(DeviceError::NoCard(FOLDER.into()));
+    for card in cards {
+        if rank(&card) < rank(&best) {
+            best = card;
+        }
+        if rank(&best) == 0 {
+            break;
+        }
+    }
+    best
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_sure_screen_comes_first_and_then_a_desktop_that_is_in_the_way() {
+        let chosen = |names: &[&'static str]| {
+            let cards = names.iter().map(|&name| match name {
+                "busy" => Err(DeviceError::Busy(name.into())),
+                "empty" => Err(DeviceError::NoScreen(name.into())),
+                _ => Ok(name),
+            });
+            format!("{:?}", choose(cards, |it| *it == "unsure"))
+        };
+        assert_eq!(chosen(&["unsure", "busy", "sure"]), r#"Ok("sure")"#);
+        assert_eq!(chosen(&["unsure", "busy"]), r#"Err(Busy("busy"))"#);
+        assert_eq!(chosen(&["empty", "unsure"]), r#"Ok("unsure")"#);
+        assert_eq!(chosen(&[]), r#"Err(NoCard("/dev/dri"))"#);
     }
 }

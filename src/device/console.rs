@@ -45,11 +45,13 @@ pub(super) fn follow(
     inputs: Rc<Inputs>,
     feed: DisplayFeed,
 ) -> Result<Following, Box<dyn Error + Send + Sync>> {
-    let terminal = open_active().map(|file| Rc::new(Terminal::new(file)));
     let (release, acquire) = (
         Signal::from_raw(libc::SIGRTMAX() - 1),
         Signal::from_raw(libc::SIGRTMAX()),
     );
+    let terminal = open_active()
+        .and_then(|file| Terminal::new(file, release.as_raw(), acquire.as_raw()))
+        .map(Rc::new);
     let (own, weak) = (
         Rc::clone(&inputs),
         terminal.as_ref().map(Rc::downgrade).unwrap_or_default(),
@@ -61,13 +63,13 @@ pub(super) fn follow(
             .iter()
             .for_each(|it| it.switch_to(number))
     });
-    let signals = local.on_signal(&[release, acquire], move |signal| {
+    // Both are pending only if the acquire came first, for no switch happens until a release is answered.
+    let signals = local.on_signal(&[acquire, release], move |signal| {
         let Some(terminal) = weak.upgrade() else {
             return Repeat::Stop;
         };
         let is_ours = signal == acquire;
         if is_ours {
-            terminal.acknowledge_acquire();
             if let Err(error) = screen.resume() {
                 log::warn!(
                     "another program has kept the card; switch away and back to try again: {error}"
@@ -76,19 +78,22 @@ pub(super) fn follow(
             }
             own.open_all();
         } else {
+            if let Err(error) = screen.suspend() {
+                log::warn!(
+                    "the terminal cannot be switched, as the card cannot be given up: {error}"
+                );
+                terminal.answer_release(false);
+                return Repeat::Again;
+            }
             own.close_all();
-            screen.suspend();
-            terminal.allow_release();
+            terminal.answer_release(true);
         }
         feed.send(DisplayEvent::Focused(is_ours));
         feed.send(DisplayEvent::Visible(is_ours));
         feed.send(DisplayEvent::Exposed);
         Repeat::Again
     })?;
-    let terminal = terminal.and_then(|it| {
-        it.handle_switches(release.as_raw(), acquire.as_raw())
-            .map(|()| it)
-    });
+    let terminal = terminal.and_then(|it| it.handle_switches().map(|()| it));
     let terminal =
         terminal.inspect_err(|error| log::info!("virtual terminals cannot be switched: {error}"));
     inputs.open_all();

@@ -26,6 +26,7 @@ mod options;
 mod screen;
 
 use std::error::Error;
+use std::time::Duration;
 
 use self::card::Card;
 pub use self::error::DeviceError;
@@ -69,7 +70,11 @@ pub fn run_with<T, E: Into<Box<dyn Error + Send + Sync>>>(
             "a device cannot run on simulated time".into(),
         ));
     }
-    let (card, output) = Card::find(options.card.as_deref())?;
+    // Some kernels let only the thread that opened a card give it up and take it back, unless it is root's.
+    let input = LooperThread::spawn_own("frameloop-input", |_| Ok(None));
+    let input = input.map_err(DeviceError::system)?;
+    let found = input.call(Duration::MAX, move |_| Card::find(options.card.as_deref()));
+    let (card, output) = found.map_err(DeviceError::system)??;
     let mode = DisplayMode {
         kind: DisplayKind::Device,
         ..DisplayMode::new(output.size(), output.hertz())
@@ -82,11 +87,14 @@ pub fn run_with<T, E: Into<Box<dyn Error + Send + Sync>>>(
     let (feed, layout) = (compositor.feed(), options.keyboard_layout);
     // A flip must be queued before the card's interrupt for that vsync.
     feed.send(DisplayEvent::Margin(mode.period() / 16));
-    let input = LooperThread::spawn_own("frameloop-input", move |local: &Local| {
-        let inputs = Inputs::new(local, feed.clone(), mode, layout.as_deref())?;
-        console::follow(local, screen, inputs, feed)
+    let started = input.call(Duration::MAX, move |following| {
+        let local = Local::current().expect("a looper's callback is running");
+        let inputs = Inputs::new(&local, feed.clone(), mode, layout.as_deref())?;
+        console::follow(&local, screen, inputs, feed).map(|it| *following = Some(it))
     });
-    let input = input.map_err(DeviceError::system)?;
+    started
+        .map_err(DeviceError::system)?
+        .map_err(DeviceError::system)?;
     let value = setup(&compositor).map_err(|error| DeviceError::Setup(error.into()))?;
     compositor.wait();
     let joined = compositor.join();

@@ -7,7 +7,7 @@ use std::{io, mem};
 
 use drm::Device as _;
 use drm::buffer::{Buffer as _, DrmFourcc};
-use drm::control::dumbbuffer::DumbMapping;
+use drm::control::dumbbuffer::{DumbBuffer, DumbMapping};
 use drm::control::{ClipRect, Device as _, Event, PageFlipFlags, crtc, framebuffer};
 use parking_lot::Mutex;
 
@@ -82,9 +82,13 @@ impl Screen {
     }
 
     /// Leaves the card to whoever has the next virtual terminal.
-    pub fn suspend(&self) {
+    pub fn suspend(&self) -> io::Result<()> {
         let mut state = self.0.lock();
-        state.is_master &= state.card.release_master_lock().is_err();
+        if state.is_master {
+            state.card.release_master_lock()?;
+        }
+        state.is_master = false;
+        Ok(())
     }
 
     /// Takes the card back. The next frame sets the mode.
@@ -139,6 +143,7 @@ impl State {
                 connector,
                 crtc,
                 mode,
+                ..
             },
             framebuffer,
         ) = (self.output, self.buffers[1].framebuffer);
@@ -158,6 +163,9 @@ impl State {
         // This also serves a card that cannot flip, or a screen that has been switched off.
         self.card
             .set_crtc(crtc, Some(framebuffer), (0, 0), &[connector], Some(mode))?;
+        // The card's last master may have left its cursor on. The newer way needs atomic mode setting.
+        #[allow(deprecated)]
+        let _ = self.card.set_cursor(crtc, None::<&DumbBuffer>);
         // Only a card that copies its pixels out, as over USB or SPI, has this call.
         let _ = self.card.dirty_framebuffer(
             framebuffer,

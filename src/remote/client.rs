@@ -1,16 +1,19 @@
 //! Hosts an app whose compositor is in another process.
 
 use std::cell::Cell;
+use std::collections::HashMap;
 use std::io;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
+use parking_lot::Mutex;
+
 use super::wire::{self, Details, FIRST_VERSION, Item, MAX_NAME, VERSION, Welcome, Wire};
 use super::{ClientOptions, RemoteError};
 use crate::binder::{CallError, Death, Endpoint, Fault, Parcel, Peer, Reader, Service};
 use crate::bufferqueue::Pixels;
-use crate::compositor::{Change, Connection, Control, Event, Request, Sink};
+use crate::compositor::{Change, Connection, Control, Event, LayerKey, Request, Sink};
 use crate::looper::{Local, Looper, LooperThread};
 use crate::record::StackNumbers;
 use crate::render::Property;
@@ -143,7 +146,7 @@ fn join(peer: &Peer, name: &str, wants_records: &mut bool) -> Result<Connection,
     let (welcome, vsync) = read.map_err(|fault| failure(fault.into()))?;
     *wants_records = welcome.wants_records;
     Ok(Connection {
-        requests: Arc::new(Requests(peer.clone())),
+        requests: Arc::new(Requests(peer.clone(), Mutex::default())),
         vsync,
         display: welcome.display,
         shares_buffers: true,
@@ -183,9 +186,28 @@ fn send_records(app: &App, peer: Peer) {
 }
 
 /// Puts the app's requests on the socket: a transaction to a packet, unless it is a large one.
-struct Requests(Peer);
+/// For a server of the first version, it keeps each layer's alpha and group alpha.
+struct Requests(Peer, Mutex<HashMap<LayerKey, [f32; 2]>>);
 
 impl Requests {
+    /// The first version has square corners, and one alpha, which fades each layer of a group.
+    fn downgrade(&self, layer: LayerKey, change: Change) -> Option<Change> {
+        let mut layers = self.1.lock();
+        let (index, alpha) = match change {
+            Change::Set(Property::Alpha(alpha)) => (0, alpha),
+            Change::Set(Property::GroupAlpha(alpha)) => (1, alpha),
+            Change::Set(Property::CornerRadius(_)) => return None,
+            Change::Remove => {
+                layers.remove(&layer);
+                return Some(change);
+            }
+            _ => return Some(change),
+        };
+        let alphas = layers.entry(layer).or_insert([1.0; 2]);
+        alphas[index] = alpha.clamp(0.0, 1.0);
+        Some(Change::Set(Property::Alpha(alphas[0] * alphas[1])))
+    }
+
     /// Sends a buffer the first time that it is shown, and word of its end when that comes.
     fn share(&self, id: u64, pixels: &Pixels) {
         let forget = || {
@@ -221,14 +243,15 @@ impl Sink<Request> for Requests {
                 stream,
                 layer,
                 change,
-            } => match (change, self.0.terms().version) {
-                // The first version has square corners, and fades each layer of a group.
-                (Change::Set(Property::CornerRadius(_)), FIRST_VERSION) => return,
-                (Change::Set(Property::GroupAlpha(alpha)), FIRST_VERSION) => {
-                    Item::Change(stream, layer, Change::Set(Property::Alpha(alpha)))
-                }
-                (change, _) => Item::Change(stream, layer, change),
+            } if self.0.terms().version == FIRST_VERSION => match self.downgrade(layer, change) {
+                Some(change) => Item::Change(stream, layer, change),
+                None => return,
             },
+            Request::Change {
+                stream,
+                layer,
+                change,
+            } => Item::Change(stream, layer, change),
             Request::Commit {
                 stream,
                 timing,

@@ -5,14 +5,15 @@ use std::fs::File;
 use std::io;
 use std::os::fd::{AsRawFd, BorrowedFd};
 
+const VT_GETMODE: libc::Ioctl = 0x5601;
 const VT_SETMODE: libc::Ioctl = 0x5602;
 const VT_RELDISP: libc::Ioctl = 0x5605;
 const VT_ACTIVATE: libc::Ioctl = 0x5606;
 const VT_AUTO: c_char = 0;
 const VT_PROCESS: c_char = 1;
-const VT_ACKACQ: c_int = 2;
 
 /// The kernel's `struct vt_mode`.
+#[derive(Debug, Default)]
 #[repr(C)]
 struct Mode {
     mode: c_char,
@@ -24,29 +25,42 @@ struct Mode {
 
 /// A virtual terminal. Once this is dropped, the kernel switches away from it unasked.
 #[derive(Debug)]
-pub(crate) struct Terminal(File);
+pub(crate) struct Terminal(File, Mode);
 
 impl Terminal {
-    pub(crate) fn new(file: File) -> Self {
-        Self(file)
+    /// The kernel is to send `release` before it switches away, and `acquire` after it has switched
+    /// back. It fails for a terminal whose switches another program handles.
+    pub(crate) fn new(file: File, release: c_int, acquire: c_int) -> io::Result<Self> {
+        let mut mode = Mode::default();
+        // SAFETY: the request writes one `struct vt_mode`.
+        check(unsafe { libc::ioctl(file.as_raw_fd(), VT_GETMODE, &raw mut mode) })?;
+        let (relsig, acqsig) = (release as c_short, acquire as c_short);
+        // A run of ours that was killed leaves its signals behind.
+        if mode.mode == VT_PROCESS && mode.relsig != relsig {
+            return Err(io::Error::other("another program has the terminal"));
+        }
+        Ok(Self(
+            file,
+            Mode {
+                mode: VT_PROCESS,
+                relsig,
+                acqsig,
+                ..Mode::default()
+            },
+        ))
     }
 
-    /// Has the kernel send these signals before it switches away, and after it has switched back.
-    /// It stops doing so when the calling thread has ended.
-    pub(crate) fn handle_switches(&self, release: c_int, acquire: c_int) -> io::Result<()> {
-        self.set_mode(VT_PROCESS, release as c_short, acquire as c_short)
+    /// The signals are sent from now until the calling thread has ended.
+    pub(crate) fn handle_switches(&self) -> io::Result<()> {
+        self.set_mode(&self.1)
     }
 
     pub(crate) fn switch_to(&self, number: u8) {
         self.call(VT_ACTIVATE, number.into());
     }
 
-    pub(crate) fn allow_release(&self) {
-        self.call(VT_RELDISP, 1);
-    }
-
-    pub(crate) fn acknowledge_acquire(&self) {
-        self.call(VT_RELDISP, VT_ACKACQ);
+    pub(crate) fn answer_release(&self, is_allowed: bool) {
+        self.call(VT_RELDISP, is_allowed.into());
     }
 
     /// These calls fail only if there is no such terminal or switch, and then nothing is to be done.
@@ -55,22 +69,18 @@ impl Terminal {
         unsafe { libc::ioctl(self.0.as_raw_fd(), request, libc::c_long::from(value)) };
     }
 
-    fn set_mode(&self, mode: c_char, relsig: c_short, acqsig: c_short) -> io::Result<()> {
-        let mode = Mode {
-            mode,
-            waitv: 0,
-            relsig,
-            acqsig,
-            frsig: 0,
-        };
+    fn set_mode(&self, mode: &Mode) -> io::Result<()> {
         // SAFETY: the request reads one `struct vt_mode`.
-        check(unsafe { libc::ioctl(self.0.as_raw_fd(), VT_SETMODE, &raw const mode) })
+        check(unsafe { libc::ioctl(self.0.as_raw_fd(), VT_SETMODE, &raw const *mode) })
     }
 }
 
 impl Drop for Terminal {
     fn drop(&mut self) {
-        let _ = self.set_mode(VT_AUTO, 0, 0);
+        let _ = self.set_mode(&Mode {
+            mode: VT_AUTO,
+            ..Mode::default()
+        });
     }
 }
 

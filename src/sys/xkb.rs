@@ -120,12 +120,8 @@ impl State {
         char::from_u32(unsafe { (self.0.xkb_keysym_to_utf32)(self.symbol(code)) })
     }
 
-    /// Whether that key is AltGr.
-    pub(crate) fn is_level_three(&self, code: u32) -> bool {
-        self.symbol(code) == xkbcommon_dl::keysyms::ISO_Level3_Shift
-    }
-
-    fn symbol(&self, code: u32) -> u32 {
+    /// That key's symbol.
+    pub(crate) fn symbol(&self, code: u32) -> u32 {
         // SAFETY: the state is live, and the call gives no symbol for a code that the keymap lacks.
         unsafe {
             (self.0.xkb_state_key_get_one_sym)(self.1.as_ptr(), code.saturating_add(CODE_OFFSET))

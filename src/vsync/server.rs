@@ -163,9 +163,9 @@ impl VsyncServer {
     }
 
     /// The composition for `tick` had been handed to the display at `finished`.
-    pub(crate) fn composed(&self, tick: Tick, finished: Timestamp) {
+    pub(crate) fn composed(&self, tick: Tick, finished: Timestamp, held_until: Option<Timestamp>) {
         let mut state = self.0.state.borrow_mut();
-        state.timeline.composed(tick, finished);
+        state.timeline.composed(tick, finished, held_until);
     }
 
     /// The display says that this composition reached the screen at `presented`.

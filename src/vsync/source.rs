@@ -143,10 +143,12 @@ impl SourceSelector {
     }
 
     fn step(&mut self, elapsed: Duration, counted: Option<u64>) {
+        // A card's vblanks are real, even on a panel whose clock does not quite make its mode's rate.
+        let is_checked = self.is_stated && self.timed != VsyncSource::Drm;
         let periods = elapsed.div_duration_f64(self.period);
         let vsyncs = u32::try_from(counted.unwrap_or(periods.round() as u64)).unwrap_or(u32::MAX);
         let is_stray = (periods - f64::from(vsyncs)).abs() > 0.25;
-        let is_repeat = vsyncs == 0 && !(is_stray && self.is_stated);
+        let is_repeat = vsyncs == 0 && !(is_stray && is_checked);
         if is_repeat || vsyncs > MAX_STEP || elapsed > MAX_PERIOD * vsyncs.max(1) {
             return;
         }
@@ -155,7 +157,7 @@ impl SourceSelector {
         } else {
             0
         };
-        self.agrees &= !self.is_stated || self.strays_in_a_row < MAX_STRAYS;
+        self.agrees &= !is_checked || self.strays_in_a_row < MAX_STRAYS;
         self.span.elapsed += elapsed;
         self.span.vsyncs += vsyncs;
         self.span.strays = self.span.strays.saturating_add(is_stray.into());
@@ -168,7 +170,7 @@ impl SourceSelector {
             strays,
         } = std::mem::take(&mut self.span);
         let error = ((elapsed / vsyncs).div_duration_f64(self.period) - 1.0).abs();
-        if self.is_stated {
+        if is_checked {
             let tolerance = counted.map_or(ROUGH_TOLERANCE, |_| TOLERANCE);
             // It takes more to win belief back than to keep it.
             self.agrees = match self.agrees {
@@ -184,7 +186,7 @@ impl SourceSelector {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use VsyncSource::{Nominal, Software, X11Present};
+    use VsyncSource::{Drm, Nominal, Software, X11Present};
 
     fn selector(hertz: Option<u32>) -> SourceSelector {
         SourceSelector::new(
@@ -247,6 +249,13 @@ mod tests {
         assert_eq!(after(&mut selector, 2, 16_000, 0), (X11Present, 125));
         assert_eq!(after(&mut selector, 1, 16_000, 0), (X11Present, 62));
         assert_eq!(after(&mut selector, 1, 1_000_000, 0), (X11Present, 62));
+    }
+
+    #[test]
+    fn a_cards_vblanks_are_believed_over_its_mode() {
+        let mut selector = SourceSelector::new(Drm, Some(DEFAULT_PERIOD), false);
+        assert_eq!(after(&mut selector, 1, 17_240, 0), (Drm, 60));
+        assert_eq!(after(&mut selector, 1, 20_000, 0), (Drm, 50));
     }
 
     #[test]

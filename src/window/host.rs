@@ -287,7 +287,10 @@ fn probe(backend: Backend, window: &Arc<Window>) -> io::Result<(DisplayKind, Arc
     Ok(match backend {
         Backend::Wayland { .. } => {
             let surface = ForeignSurface::new(Arc::clone(window))?;
-            (DisplayKind::Wayland, Arc::new(WaylandProbe::new(surface)?))
+            (
+                DisplayKind::Wayland,
+                Arc::new(WaylandProbe::with_outputs(surface)?),
+            )
         }
         Backend::X11(connection) => {
             let id =

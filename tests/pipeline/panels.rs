@@ -327,3 +327,52 @@ fn on_a_panel_whose_rate_varies_an_app_runs_as_fast_as_it_can() {
     panel.set_timing(on_grid(period));
     assert!(steady(&rig, &app).len().abs_diff(144) <= 1);
 }
+
+/// A card with two buffers: it takes no frame until the last one has been flipped to.
+struct Flipper {
+    panel: Panel,
+    /// How much longer the next frame takes to hand over.
+    stall: Arc<Mutex<Duration>>,
+}
+
+impl Display for Flipper {
+    fn attach(&mut self, feed: DisplayFeed) -> io::Result<()> {
+        self.panel.attach(feed)
+    }
+
+    fn present(&mut self, frame: &mut DisplayFrame<'_>) -> io::Result<PresentTime> {
+        let flip = self.panel.0.lock().unwrap().pending.map(|it| it.1);
+        let stall = std::mem::take(&mut *self.stall.lock().unwrap());
+        let (clock, mut grid) = (Clock::current(), on_grid(ms(10)));
+        clock.sleep_until(flip.unwrap_or_default());
+        self.panel.set_timing(move |now| grid(now + stall));
+        self.panel.present(frame)
+    }
+}
+
+#[test]
+fn after_a_missed_flip_a_display_that_shows_every_frame_in_turn_catches_up() {
+    let (simulation, stall) = (Simulation::new(), Arc::<Mutex<_>>::default());
+    let flipper = Flipper {
+        panel: Panel::default(),
+        stall: Arc::clone(&stall),
+    };
+    let mode = DisplayMode::new((100, 80), 100.0);
+    let compositor = Compositor::start(flipper, mode, CompositorOptions::new()).unwrap();
+    let rig = Rig {
+        compositor,
+        simulation,
+    };
+    let (app, view) = rig.show("app", Rect::new(0, 0, 4, 4), RED);
+    view.animate(ms(2));
+    assert!(steady(&rig, &app).iter().all(is_on_time));
+    *stall.lock().unwrap() = ms(10);
+    rig.advance(ms(1000));
+    let records = app.records.take();
+    let late = records.iter().filter(|it| !is_on_time(it)).count();
+    assert!(
+        (1..=3).contains(&late) && records.len() >= 98,
+        "{late} of {}",
+        records.len()
+    );
+}

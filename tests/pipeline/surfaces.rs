@@ -384,6 +384,23 @@ fn a_film_near_the_displays_rate_slips_one_vsync_at_a_time_whatever_its_offset()
 }
 
 #[test]
+fn a_producer_whose_first_frame_comes_while_the_display_is_hidden_is_told() {
+    let rig = Rig::new();
+    let mut surface = rig.app("player").call(|app| {
+        let (layer, surface) = app
+            .add_surface(LayerOptions::new(), BufferQueue::new((4, 4)))
+            .unwrap();
+        app.keep(layer);
+        surface
+    });
+    rig.compositor.set_visible(false);
+    rig.settle();
+    surface.try_lock(None).unwrap().post().unwrap();
+    rig.settle();
+    assert!(!surface.is_visible());
+}
+
+#[test]
 fn a_producer_is_told_while_its_frames_cannot_be_seen() {
     let rig = Rig::new();
     let app = rig.app("player");

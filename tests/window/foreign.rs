@@ -31,13 +31,15 @@ fn own_window() {
     surface.resize(side, side).unwrap();
 
     let looper = Looper::new().unwrap();
-    let _following = follow_vsync(&looper.local(), window).unwrap();
+    let _following = follow_vsync(&looper.local(), Arc::clone(&window)).unwrap();
     let choreographer = Choreographer::of(&looper.local());
     let _drawing = choreographer
         .clone()
         .every_frame(Phase::Traversal, move |frame| {
             surface.buffer_mut().unwrap().present().unwrap();
             event_loop.pump_events(Some(Duration::ZERO), |_, _| {});
+            // winit panics here if the window has entered an output that another has bound.
+            window.current_monitor().map(|it| it.size());
             let hertz = frame.period().as_secs_f64().recip();
             println!("{} at {hertz:.0} Hz", choreographer.vsync_source());
             Repeat::Again

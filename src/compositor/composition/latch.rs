@@ -97,7 +97,9 @@ impl<C> Latch<C> {
             }
             (Timing::NotBefore(time), Some(slot)) => {
                 let (ahead, behind) = (time - slot.present, slot.present - time);
-                let is_near = ahead.max(behind) < JITTER.min(slot.period / 8);
+                // Where the rate varies, a composition is planned for the frame's very time.
+                let is_near =
+                    time != slot.present && ahead.max(behind) < JITTER.min(slot.period / 8);
                 if is_near && (time > slot.present || self.near_miss > 0) {
                     self.near_miss = NEAR_MISS_FRAMES;
                     return None;

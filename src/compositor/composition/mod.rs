@@ -129,6 +129,10 @@ impl CompositorThread {
                     client.commit(stream, timing, frame)?;
                     client.latch(None, state)
                 });
+                if !self.showing {
+                    // No composition may come, to tell a surface whose first frame this is.
+                    self.tell_visibility();
+                }
             }
             ToCompositor::Disconnect(id) => {
                 if let Some(client) = self.clients.remove(&id) {
@@ -274,10 +278,11 @@ impl CompositorThread {
             .composed(tick, composition, output, self.showing);
         let mut status = self.shared.status.lock();
         status.stats.layers = self.clients.values().map(Client::layer_count).sum();
-        status.stats.pixels_composed += painted.map_or(0, |painted| painted.pixels);
+        status.stats.pixels_composed += painted.as_ref().map_or(0, |painted| painted.pixels);
         drop(status);
-        if output.is_some() {
-            self.shared.tell_events(ToEvents::Composed(tick, composed));
+        if let Some(painted) = painted {
+            self.shared
+                .tell_events(ToEvents::Composed(tick, composed, painted.held_until));
         }
     }
 

@@ -1,11 +1,16 @@
 //! Paints the scene onto the display.
 
 use std::io;
+use std::time::Duration;
 
 use crate::compositor::Screenshot;
 use crate::compositor::display::{Display, DisplayFrame, PresentTime};
 use crate::geometry::{Region, Rotation};
 use crate::render::Scene;
+use crate::time::{Clock, Timestamp};
+
+/// A display that takes longer than this to find a buffer has waited for one.
+const MIN_HOLD: Duration = Duration::from_micros(500);
 
 pub(super) struct Output {
     pub(super) display: Box<dyn Display>,
@@ -25,6 +30,8 @@ pub(super) struct Painted {
     pub(super) frame: u64,
     pub(super) time: PresentTime,
     pub(super) pixels: u64,
+    /// Until when the display waited for a buffer, if it did.
+    pub(super) held_until: Option<Timestamp>,
 }
 
 impl Output {
@@ -60,12 +67,15 @@ impl Output {
         let frame = self.next_frame;
         self.next_frame += 1;
         self.repainted.clear();
+        let asked = Clock::current().now();
+        let mut began = asked;
         let time = self.display.present(&mut DisplayFrame {
             number: frame,
             scene,
             rotation: self.rotation,
             tint: &self.tinted,
             repainted: &mut self.repainted,
+            began: &mut began,
         })?;
         let time = if self.awaits_reports {
             time
@@ -77,6 +87,7 @@ impl Output {
             frame,
             time,
             pixels,
+            held_until: (began - asked > MIN_HOLD).then_some(began),
         }))
     }
 

@@ -4,6 +4,7 @@ use std::io;
 
 use crate::geometry::{Region, Rotation, Size};
 use crate::render::Scene;
+use crate::time::{Clock, Timestamp};
 
 /// A frame that a [`Display`](super::Display) is to show.
 #[derive(Debug)]
@@ -14,6 +15,8 @@ pub struct DisplayFrame<'a> {
     /// The pixels to tint, for the damage flash.
     pub(in crate::compositor) tint: &'a Region,
     pub(in crate::compositor) repainted: &'a mut Region,
+    /// When the display had a buffer for it.
+    pub(in crate::compositor) began: &'a mut Timestamp,
 }
 
 impl DisplayFrame<'_> {
@@ -37,6 +40,7 @@ impl DisplayFrame<'_> {
     pub fn paint(&mut self, pixels: &mut [u32], pitch: usize, age: u32) -> io::Result<&Region> {
         let (rotation, picture, size) = (self.rotation, self.scene.size(), self.size());
         let len = pixels.len();
+        *self.began = Clock::current().now();
         let repainted = self
             .scene
             .compose_into(pixels, pitch, rotation, age)

@@ -46,9 +46,9 @@ pub(super) enum ToEvents {
     /// From the compositor's owner, in the apps' coordinates.
     Injected(DisplayEvent),
     RequestComposition(Timestamp),
-    /// A composition was handed to the display at this time.
-    Composed(Tick, Timestamp),
-    /// The same, and it reached the screen at the second time.
+    /// A composition was handed to the display at this time. It may have had to wait for a buffer until the second.
+    Composed(Tick, Timestamp, Option<Timestamp>),
+    /// It was handed over at the first time, and reached the screen at the second time.
     Presented(Tick, Timestamp, Timestamp),
     Discarded,
     #[cfg_attr(not(feature = "jank"), allow(dead_code))]
@@ -145,8 +145,8 @@ impl EventThread {
             }
             ToEvents::Injected(event) => self.display_event(event),
             ToEvents::RequestComposition(not_before) => self.vsync.request_composition(not_before),
-            ToEvents::Composed(tick, finished) => {
-                self.vsync.composed(tick, finished);
+            ToEvents::Composed(tick, finished, held_until) => {
+                self.vsync.composed(tick, finished, held_until);
                 self.select_source(SourceSelector::count_frame);
                 self.publish_stats();
             }

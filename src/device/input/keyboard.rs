@@ -7,6 +7,7 @@ use crate::sys::xkb;
 use crate::time::Timestamp;
 
 const CAPS_LOCK: u32 = 58;
+const NUM_LOCK: u32 = 69;
 
 pub(super) struct Keyboard {
     xkb: Option<xkb::State>,
@@ -36,7 +37,12 @@ impl Keyboard {
         ))
     }
 
-    pub fn with(xkb: Option<xkb::State>) -> Self {
+    pub fn with(mut xkb: Option<xkb::State>) -> Self {
+        if let Some(state) = &mut xkb {
+            // The keypad types digits from the start, as it does with the built-in layout.
+            state.update(NUM_LOCK, true);
+            state.update(NUM_LOCK, false);
+        }
         Self {
             xkb,
             held: Vec::new(),
@@ -80,19 +86,47 @@ impl Keyboard {
     }
 
     fn key(&self, code: u32) -> Key {
-        let character = match &self.xkb {
-            // Where the right Alt is AltGr, it makes characters and not shortcuts.
-            Some(state) if state.is_level_three(code) => return Key::Other,
-            Some(state) => state.character(code),
+        let (named, character) = match &self.xkb {
+            Some(state) => (named_symbol(state.symbol(code)), state.character(code)),
             None => {
                 let is_letter = codes::us_character(code, false).is_some_and(char::is_alphabetic);
-                codes::us_character(
-                    code,
-                    self.modifiers().shift != (self.caps_lock && is_letter),
-                )
+                let shift = self.modifiers().shift != (self.caps_lock && is_letter);
+                (codes::named_key(code), codes::us_character(code, shift))
             }
         };
         let character = character.filter(|it| !it.is_control()).map(Key::Character);
-        codes::named_key(code).or(character).unwrap_or(Key::Other)
+        named.or(character).unwrap_or(Key::Other)
     }
+}
+
+/// The key of a symbol that types nothing. AltGr is none, for it makes characters and not shortcuts.
+fn named_symbol(symbol: u32) -> Option<Key> {
+    use xkbcommon_dl::keysyms as sym;
+    Some(match symbol {
+        sym::Escape => Key::Escape,
+        sym::BackSpace => Key::Backspace,
+        sym::Tab | sym::ISO_Left_Tab => Key::Tab,
+        sym::Return | sym::KP_Enter => Key::Enter,
+        sym::Insert | sym::KP_Insert => Key::Insert,
+        sym::Delete | sym::KP_Delete => Key::Delete,
+        sym::Home | sym::KP_Home => Key::Home,
+        sym::End | sym::KP_End => Key::End,
+        sym::Page_Up | sym::KP_Page_Up => Key::PageUp,
+        sym::Page_Down | sym::KP_Page_Down => Key::PageDown,
+        sym::Left | sym::KP_Left => Key::Left,
+        sym::Right | sym::KP_Right => Key::Right,
+        sym::Up | sym::KP_Up => Key::Up,
+        sym::Down | sym::KP_Down => Key::Down,
+        sym::Shift_L | sym::Shift_R => Key::Shift,
+        sym::Control_L | sym::Control_R => Key::Control,
+        // With Shift, the usual keymaps make Meta of Alt.
+        sym::Alt_L | sym::Alt_R | sym::Meta_L | sym::Meta_R => Key::Alt,
+        sym::Super_L | sym::Super_R => Key::Logo,
+        sym::F1..=sym::F24 => Key::Function((symbol - sym::F1 + 1) as u8),
+        // With Ctrl and Alt, they make these of the function keys.
+        sym::XF86_Switch_VT_1..=sym::XF86_Switch_VT_12 => {
+            Key::Function((symbol - sym::XF86_Switch_VT_1 + 1) as u8)
+        }
+        _ => return None,
+    })
 }

@@ -183,7 +183,10 @@ impl Inputs {
                     .map(|(code, it)| (code, it.value())),
             );
         }
-        device.grab();
+        if device.grab() {
+            // Asking which keys are down has dropped any release that was still queued.
+            device.decoder.release_all(self.local.clock().now(), seat);
+        }
         if read.is_err_and(|error| error.kind() != ErrorKind::WouldBlock)
             && let Some(mut device) = devices.remove(path)
         {
@@ -214,21 +217,18 @@ impl Inputs {
 
 impl Device {
     /// It waits until no key is down, or the console would take that key to be held for ever.
-    fn grab(&mut self) {
-        if self.wants_grab
-            && self
-                .raw
-                .get_key_state()
-                .is_ok_and(|it| it.iter().next().is_none())
-        {
-            self.wants_grab = false;
-            if let Err(error) = self.raw.grab() {
-                log::info!(
-                    "another program has the keyboard {:?}: {error}",
-                    self.raw.name()
-                );
-            }
+    /// Returns whether the wait has just ended.
+    fn grab(&mut self) -> bool {
+        let is_due = self.wants_grab
+            && (self.raw.get_key_state()).is_ok_and(|it| it.iter().next().is_none());
+        self.wants_grab &= !is_due;
+        if is_due && let Err(error) = self.raw.grab() {
+            log::info!(
+                "another program has the keyboard {:?}: {error}",
+                self.raw.name()
+            );
         }
+        is_due
     }
 }
 

@@ -21,6 +21,8 @@ pub(super) struct Seat {
     rotation: Rotation,
     mouse: Position,
     keyboard: Keyboard,
+    /// The key that asked for another terminal, until it is released. No view hears of it.
+    switch_key: Option<u16>,
     devices: u64,
     pub actions: Vec<Action>,
 }
@@ -33,6 +35,7 @@ impl Seat {
             rotation,
             mouse,
             keyboard,
+            switch_key: None,
             devices: 0,
             actions: Vec::new(),
         }
@@ -105,10 +108,13 @@ impl Seat {
         let event = self.keyboard.event(code.into(), pressed, repeat, time);
         let held = event.modifiers;
         let text = match event.key {
-            Key::Function(number @ 1..=12) if held.control && held.alt => {
-                return self
-                    .actions
-                    .extend((pressed && !repeat).then_some(Action::Switch(number)));
+            Key::Function(number @ 1..=12) if held.control && held.alt && pressed && !repeat => {
+                self.switch_key = Some(code);
+                return self.actions.push(Action::Switch(number));
+            }
+            _ if self.switch_key == Some(code) => {
+                self.switch_key.take_if(|_| !pressed);
+                return;
             }
             Key::Character(it) if pressed && !(held.control || held.alt || held.logo) => Some(it),
             _ => None,

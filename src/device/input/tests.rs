@@ -173,9 +173,31 @@ fn keys_type_repeat_and_switch_terminals() {
             .map(|&(code, value)| key(code, value)),
     );
     let expected = "+Other -Other +Character('A') A +Character('A') A -Character('A') +Character('1') 1 \
-        +Control +Character('C') +Alt terminal 2 -Character('1') -Control -Character('C') -Alt -Function(2)";
+        +Control +Character('C') +Alt terminal 2 -Character('1') -Control -Character('C') -Alt";
     assert_eq!(
         decode(Pointing::Relative, Rotation::Deg0, &[&events]).join(" "),
         expected
     );
+}
+
+#[test]
+#[ignore = "needs libxkbcommon and its data"]
+fn a_keymap_decides_what_every_key_means() {
+    use crate::input::Key;
+    use crate::sys::xkb::{Keymap, State};
+
+    let keymap = Keymap::from_names(["", "de", "", "caps:escape"]).unwrap();
+    let mut keyboard = Keyboard::with(State::of(&keymap));
+    let mut press = |code: KeyCode| {
+        keyboard
+            .event(code.0.into(), true, false, Timestamp::ZERO)
+            .key
+    };
+    assert_eq!(press(KeyCode::KEY_Y), Key::Character('z'));
+    assert_eq!(press(KeyCode::KEY_CAPSLOCK), Key::Escape);
+    assert_eq!(press(KeyCode::KEY_KP1), Key::Character('1'));
+    assert_eq!(press(KeyCode::KEY_LEFTCTRL), Key::Control);
+    assert_eq!(press(KeyCode::KEY_LEFTALT), Key::Alt);
+    assert_eq!(press(KeyCode::KEY_F2), Key::Function(2));
+    assert_eq!(press(KeyCode::KEY_RIGHTALT), Key::Other);
 }

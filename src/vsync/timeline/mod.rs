@@ -303,10 +303,28 @@ impl Timeline {
         self.remember(slot, now);
     }
 
-    /// The composition for `tick` was handed over at `finished`.
-    pub(super) fn composed(&mut self, tick: Tick, finished: Timestamp) {
+    /// The composition for `tick` was handed over at `finished`. The display may have had no buffer
+    /// for it before `held_until`.
+    pub(super) fn composed(
+        &mut self,
+        tick: Tick,
+        finished: Timestamp,
+        held_until: Option<Timestamp>,
+    ) {
         self.last_latch.1 = false;
         self.learner.handed_over(finished);
+        // A display that shows every frame in turn frees a buffer at a vsync. If a late frame took
+        // this one's, this takes the next, and so would every later frame unless one is left out.
+        let half = self.model.period() / 2;
+        if let Some(freed) =
+            held_until.filter(|&it| it + half > tick.present && !self.is_variable())
+        {
+            let taken = Slot {
+                latched: Some(finished),
+                ..self.slot_after(freed + half)
+            };
+            return self.remember(taken, finished);
+        }
         if let Some(lead) = &mut self.compositor {
             lead.add(finished - tick.due, self.model.period());
         }

@@ -47,6 +47,7 @@ struct State {
     clock: Option<u32>,
     /// The period that was last reported.
     period: Option<Duration>,
+    binds_outputs: bool,
     /// The period of each output's mode, and the output that showed the last frame.
     modes: HashMap<WlOutput, Duration>,
     output: Option<WlOutput>,
@@ -61,13 +62,27 @@ struct State {
 }
 
 impl WaylandProbe {
+    /// For a window of the program's own. It binds no output, since a surface enters each that is
+    /// bound, and winit panics at one that it did not bind itself.
     pub(super) fn new(foreign: ForeignSurface) -> io::Result<Self> {
+        Self::bind(foreign, false)
+    }
+
+    /// It also learns the mode of the window's output, for feedback that states no rate.
+    pub(super) fn with_outputs(foreign: ForeignSurface) -> io::Result<Self> {
+        Self::bind(foreign, true)
+    }
+
+    fn bind(foreign: ForeignSurface, binds_outputs: bool) -> io::Result<Self> {
         let (globals, queue) =
             registry_queue_init(&foreign.connection).map_err(io::Error::other)?;
         let handle = queue.handle();
-        // Feedback names only an output that has been bound.
+        let state = State {
+            binds_outputs,
+            ..State::default()
+        };
         for global in globals.contents().clone_list() {
-            bind_output(globals.registry(), global.name, &global.interface, &handle);
+            state.bind_output(globals.registry(), global.name, &global.interface, &handle);
         }
         // At version 1, an output whose rate varies states none.
         let presentation = globals.bind(&handle, 1..=2, ());
@@ -76,7 +91,7 @@ impl WaylandProbe {
         Ok(Self {
             presentation: presentation.ok(),
             handle,
-            queue: Mutex::new((queue, State::default())),
+            queue: Mutex::new((queue, state)),
             foreign,
         })
     }
@@ -297,7 +312,7 @@ impl Dispatch<WlOutput, ()> for State {
 
 impl Dispatch<WlRegistry, GlobalListContents> for State {
     fn event(
-        _: &mut Self,
+        state: &mut Self,
         registry: &WlRegistry,
         event: wl_registry::Event,
         _: &GlobalListContents,
@@ -308,14 +323,23 @@ impl Dispatch<WlRegistry, GlobalListContents> for State {
             name, interface, ..
         } = event
         {
-            bind_output(registry, name, &interface, handle);
+            state.bind_output(registry, name, &interface, handle);
         }
     }
 }
 
-fn bind_output(registry: &WlRegistry, name: u32, interface: &str, handle: &QueueHandle<State>) {
-    if interface == "wl_output" {
-        let _: WlOutput = registry.bind(name, 1, handle, ());
+impl State {
+    /// Feedback names only an output that has been bound.
+    fn bind_output(
+        &self,
+        registry: &WlRegistry,
+        name: u32,
+        interface: &str,
+        handle: &QueueHandle<Self>,
+    ) {
+        if self.binds_outputs && interface == "wl_output" {
+            let _: WlOutput = registry.bind(name, 1, handle, ());
+        }
     }
 }
 
