@@ -209,6 +209,7 @@ impl Driver {
     fn wait(&self, limit: Timestamp, streak: usize) -> Result<(), LooperError> {
         if self.gathering.borrow_mut().should_pause(streak) {
             self.spin_for(GATHER, limit, |_| false);
+            self.reader.borrow_mut().look_ahead();
         } else if self.spin.borrow().should_spin() {
             if let Some(paid) = self.spin_for(SPIN, limit, Reader::has_news) {
                 self.spin.borrow_mut().spun(paid);

@@ -22,6 +22,9 @@ pub(super) struct Cursor<T, H: Host> {
     sequence: u64,
     slots: NonNull<[Aligned<T>]>,
     offset: usize,
+    /// The slots before this one are known to be reserved. To prefetch a later one would take its
+    /// memory from the poster that is about to write it.
+    reserved: usize,
     /// How many messages it has ever claimed, and how many of those were in earlier blocks.
     claimed: u64,
     claimed_before: u64,
@@ -40,6 +43,7 @@ impl<T, H: Host> Cursor<T, H> {
             sequence: first.sequence(),
             slots: first.slots().into(),
             offset: 0,
+            reserved: 0,
             claimed: 0,
             claimed_before: 0,
             ahead: Vec::new(),
@@ -58,16 +62,31 @@ impl<T, H: Host> Cursor<T, H> {
     #[inline(always)]
     pub(super) fn claim(&mut self, seen: State) -> Option<Message<T>> {
         let message = self.slot()?.claim(seen)?;
-        prefetch(
-            self.slots
-                .cast::<Aligned<T>>()
-                .as_ptr()
-                .wrapping_add(self.offset + PREFETCHED),
-        );
+        if self.offset + PREFETCHED < self.reserved {
+            let slots = self.slots.cast::<Aligned<T>>().as_ptr();
+            prefetch(slots.wrapping_add(self.offset + PREFETCHED));
+        }
         (self.offset, self.claimed) = (self.offset + 1, self.claimed + 1);
         self.inbox.progress.0.claimed.store(self.claimed, Release);
         self.inbox.free_place();
         Some(message)
+    }
+
+    /// Finds how many slots are waiting, and asks for the memory of the first ones.
+    pub(super) fn look_ahead(&mut self) {
+        let tail = self.inbox.plain.tail();
+        self.prefetch_until(if self.is_in(tail) {
+            tail.offset()
+        } else {
+            BLOCK_LEN
+        });
+    }
+
+    fn prefetch_until(&mut self, reserved: usize) {
+        self.reserved = reserved.min(BLOCK_LEN);
+        let slots = self.slots.cast::<Aligned<T>>().as_ptr();
+        (self.offset..self.reserved.min(self.offset + PREFETCHED))
+            .for_each(|it| prefetch(slots.wrapping_add(it)));
     }
 
     /// For when it has passed slots without claiming them.
@@ -158,10 +177,10 @@ impl<T, H: Host> Cursor<T, H> {
         }
         (self.index, self.sequence) = (next.index(), next.sequence());
         (self.slots, self.offset) = (next.slots().into(), 0);
-        next.slots()
-            .iter()
-            .take(PREFETCHED)
-            .for_each(|it| prefetch(it));
+        match next.is_closed() {
+            true => self.prefetch_until(BLOCK_LEN),
+            false => self.look_ahead(),
+        }
         self.claimed_before = self.claimed;
         self.report_skipped();
     }

@@ -73,7 +73,7 @@ impl<T> Block<T> {
         Ticket::new(false, place, self.generation())
     }
 
-    fn is_closed(&self) -> bool {
+    pub(super) fn is_closed(&self) -> bool {
         self.is_closed.load(Acquire) == 1
     }
 }

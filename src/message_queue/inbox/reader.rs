@@ -267,6 +267,11 @@ impl<T, H: Host> Reader<T, H> {
         }
     }
 
+    /// For a looper that has let messages gather.
+    pub(crate) fn look_ahead(&mut self) {
+        self.cursor.look_ahead();
+    }
+
     /// For a looper that spins after a wait: whether a plain message may have come.
     #[inline]
     pub(crate) fn has_news(&self) -> bool {
