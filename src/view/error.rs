@@ -13,7 +13,7 @@ pub enum LayerError {
     Scene(SceneError),
     /// A surface's queue cannot be made.
     Queue(BuildError),
-    /// Only [`App::apply`] can move a layer to another parent.
+    /// Only [`App::apply`](super::App::apply) can move a layer to another parent.
     Reparent,
 }
 

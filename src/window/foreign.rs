@@ -63,7 +63,7 @@ where
             probe.after_present(u64::MAX);
         })
     } else {
-        let probe = ForeignSurface::new(window).and_then(WaylandProbe::new);
+        let probe = ForeignSurface::new(window).and_then(|it| WaylandProbe::new(it, false));
         let probe = probe.map_err(WindowError::system)?;
         let follower = Follower::new(&choreographer, &probe, VsyncSource::WaylandPresentation);
         // This thread may be the one that reads the socket, so it must not watch it as well.

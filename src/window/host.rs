@@ -289,7 +289,7 @@ fn probe(backend: Backend, window: &Arc<Window>) -> io::Result<(DisplayKind, Arc
             let surface = ForeignSurface::new(Arc::clone(window))?;
             (
                 DisplayKind::Wayland,
-                Arc::new(WaylandProbe::with_outputs(surface)?),
+                Arc::new(WaylandProbe::new(surface, true)?),
             )
         }
         Backend::X11(connection) => {

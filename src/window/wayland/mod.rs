@@ -62,18 +62,10 @@ struct State {
 }
 
 impl WaylandProbe {
-    /// For a window of the program's own. It binds no output, since a surface enters each that is
-    /// bound, and winit panics at one that it did not bind itself.
-    pub(super) fn new(foreign: ForeignSurface) -> io::Result<Self> {
-        Self::bind(foreign, false)
-    }
-
-    /// It also learns the mode of the window's output, for feedback that states no rate.
-    pub(super) fn with_outputs(foreign: ForeignSurface) -> io::Result<Self> {
-        Self::bind(foreign, true)
-    }
-
-    fn bind(foreign: ForeignSurface, binds_outputs: bool) -> io::Result<Self> {
+    /// With `binds_outputs` it learns the mode of the window's output, for feedback that states no
+    /// rate. That is not for a window of the program's own: a surface enters each output that is
+    /// bound, and winit's `current_monitor` panics at one that it did not bind itself.
+    pub(super) fn new(foreign: ForeignSurface, binds_outputs: bool) -> io::Result<Self> {
         let (globals, queue) =
             registry_queue_init(&foreign.connection).map_err(io::Error::other)?;
         let handle = queue.handle();
