@@ -58,7 +58,8 @@ class Machine:
     def __init__(self, tool: Path, kernel: Path, folder: Path, pictures: Path | None) -> None:
         self.folder, self.pictures = folder, pictures
         channels = {name: socket.socketpair() for name in ["serial", "qmp"]}
-        command = "qemu-system-x86_64 -accel tcg -cpu max -smp 2 -m 512 -nic none -display none -no-reboot".split()
+        command = ["qemu-system-x86_64", "-accel", "tcg", "-cpu", "max", "-smp", "2", "-m", "512"]
+        command += ["-nic", "none", "-display", "none", "-no-reboot"]
         command += ["-vga", "none", "-device", "VGA,xres=800,yres=480", "-machine", "vmport=off"]
         command += ["-kernel", str(next(kernel.glob("boot/vmlinuz-*"))), "-initrd", str(pack(tool, kernel, folder))]
         command += ["-append", "console=ttyS0 quiet panic=-1 vt.global_cursor_default=0"]
