@@ -82,9 +82,10 @@ pub(crate) enum Change {
     /// Limits where it is touchable. The region is in the display's pixels, from the layer's corner.
     #[cfg_attr(not(feature = "wayland-server"), allow(dead_code))]
     TouchRegion(Option<Region>),
-    /// From now on it also gets a move when a drag that began elsewhere ends over it.
+    /// From now on, while the mouse is over it, it gets a move after every drag and every change of
+    /// the layers. A Wayland client that has moved its window must be entered again, even in place.
     #[cfg_attr(not(feature = "wayland-server"), allow(dead_code))]
-    MoveAfterDrag,
+    FollowHover,
     Focusable(bool),
     TakeFocus,
     Cursor(Cursor),

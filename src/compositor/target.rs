@@ -16,7 +16,7 @@ pub(super) struct Address {
 pub(super) struct InputProperties {
     pub touchable: bool,
     pub focusable: bool,
-    pub move_after_drag: bool,
+    pub follows_hover: bool,
     /// The number of its last request for the focus, among those of all layers, or 0.
     pub focus_request: u64,
     pub cursor: Cursor,

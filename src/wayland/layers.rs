@@ -121,7 +121,7 @@ impl Layers {
         send(key, Change::Create);
         match purpose {
             Purpose::Backdrop => send(key, Change::Set(Property::Color(Color::TRANSPARENT))),
-            Purpose::Surface(_) => send(key, Change::MoveAfterDrag),
+            Purpose::Surface(_) => send(key, Change::FollowHover),
             Purpose::Window(_) => {}
         }
         (key, Properties::default())

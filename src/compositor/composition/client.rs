@@ -286,7 +286,7 @@ impl Layers {
             Change::Touchable(touchable) => state.input(node, address).touchable = touchable,
             Change::TouchRegion(Some(region)) => _ = state.touch_regions.insert(node, region),
             Change::TouchRegion(None) => _ = state.touch_regions.remove(&node),
-            Change::MoveAfterDrag => state.input(node, address).move_after_drag = true,
+            Change::FollowHover => state.input(node, address).follows_hover = true,
             Change::Focusable(focusable) => state.input(node, address).focusable = focusable,
             Change::Cursor(cursor) => state.input(node, address).cursor = cursor,
             Change::TextInput(caret) => state.input(node, address).text_input = caret,

@@ -153,8 +153,7 @@ impl Router {
         if drag.buttons == 0 {
             let Drag { last, target, .. } = self.drags.remove(index);
             self.set_hover(self.hit(last.position), &last, emit);
-            if last.pointer == Pointer::Mouse
-                && self.hover.is_some_and(|it| it.input.move_after_drag)
+            if last.pointer == Pointer::Mouse && self.hover.is_some_and(|it| it.input.follows_hover)
             {
                 self.renew_hover(target, emit);
             }
@@ -204,11 +203,12 @@ impl Router {
         }
     }
 
-    /// Tells the layer under the mouse where that is, unless it was so placed when it was last `told`.
+    /// Tells the layer under the mouse where that is, unless it was so placed when it was last
+    /// `told` and does not follow the hover.
     fn renew_hover(&self, told: Option<Target>, emit: &mut dyn FnMut(Routed)) {
         if let (Some(target), Some(mouse)) = (self.hover, &self.mouse) {
             let seen_by = |it: Target| (it.address, it.local(mouse.position));
-            if told.map(seen_by) != Some(seen_by(target)) {
+            if target.input.follows_hover || told.map(seen_by) != Some(seen_by(target)) {
                 emit(target.deliver(mouse.clone()));
             }
         }

@@ -68,7 +68,7 @@ enums! {
     Change {
         0 Create, 1 Remove, 2 Parent(parent), 3 Set(property), 4 Damage(rect), 5 Touchable(on),
         6 Focusable(on), 7 TakeFocus, 8 Cursor(cursor), 9 TextInput(caret);
-        but not Self::Buffer { .. } | Self::TouchRegion(_) | Self::MoveAfterDrag
+        but not Self::Buffer { .. } | Self::TouchRegion(_) | Self::FollowHover
     }
     Property {
         0 Position(point), 1 Z(z), 2 Alpha(alpha), 3 Crop(rect), 4 Visible(on), 5 Size(size),
