@@ -5,6 +5,7 @@
 //! |---|---|---|
 //! | run or embed an event loop | [`looper`], [`watchdog`] | none |
 //! | test on simulated time | [`time::Simulation`] | none |
+//! | call other processes | [`binder`] | `binder` |
 //! | pace frames to a display | [`choreographer`], or [`vsync::Pacer`] with no looper | none |
 //! | pass buffers between threads | [`bufferqueue`], [`surface`] | `graphics` |
 //! | show views in a window | [`window`], [`view`] | `window`, and `tiny-skia-0_12` for paths |
@@ -18,7 +19,7 @@
 //! | measure any Wayland program | [`program`] | `wayland-server`, `stacks` |
 //! | show Wayland programs beside views | [`wayland`] | `wayland-server` |
 //!
-//! All but `device`, `remote`, `stacks` and `wayland-server` are on by default, and so is `raw-window-handle-0_6`, for
+//! All but `binder`, `device`, `remote`, `stacks` and `wayland-server` are on by default, and so is `raw-window-handle-0_6`, for
 //! following the vsync of a window of your own. `tracing-subscriber-0_3` adds the spans of
 //! `tracing` to frames. The manual is in the package's `docs` folder.
 //!
@@ -42,6 +43,10 @@
 #[cfg(not(target_os = "linux"))]
 compile_error!("frameloop needs Linux: it is built on epoll, eventfd and timerfd");
 
+// The code that `binder::interface` writes names this crate as its users do.
+#[cfg(feature = "binder")]
+extern crate self as frameloop;
+
 // Each module uses only the groups above its own.
 mod sys;
 
@@ -55,6 +60,8 @@ pub mod stacks;
 
 pub mod looper;
 
+#[cfg(feature = "binder")]
+pub mod binder;
 pub mod vsync;
 pub mod watchdog;
 
@@ -82,8 +89,6 @@ pub mod surface;
 #[cfg(feature = "graphics")]
 pub mod compositor;
 
-#[cfg(feature = "remote")]
-mod binder;
 #[cfg(feature = "graphics")]
 pub mod view;
 
@@ -115,6 +120,9 @@ pub use tiny_skia as tiny_skia_0_12;
 mod manual {
     #[doc = include_str!("../README.md")]
     struct Readme;
+    #[cfg(feature = "binder")]
+    #[doc = include_str!("../docs/binder.md")]
+    struct Binder;
     #[doc = include_str!("../docs/captures.md")]
     struct Captures;
     #[doc = include_str!("../docs/displays.md")]

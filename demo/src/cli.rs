@@ -4,7 +4,7 @@ use frameloop::geometry::{MAX_SIDE, Size};
 use frameloop::stacks::StackOptions;
 use frameloop::view::App;
 
-use crate::{demo, manual, measure, processes};
+use crate::{demo, manual, measure, processes, service};
 
 pub const EXIT_STATUS: &str = "The exit status is 1 if a run fails --max-janky or compare finds a \
     regression, and 2 for bad input, any other error, and Ctrl-C.";
@@ -37,6 +37,8 @@ pub enum Command {
     Report(measure::report::Args),
     /// Show what changed between two runs, or two folders of them; exit with 1 on a regression beyond the noise
     Compare(measure::compare::Args),
+    /// List, ping and dump Binder services, or run their manager
+    Service(service::Args),
     /// Print a script that completes these commands in a shell
     Completions(manual::CompletionArgs),
     /// Print the manual page; read it with `frameloop man | man -l -`

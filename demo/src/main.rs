@@ -12,6 +12,7 @@ mod manual;
 mod measure;
 mod processes;
 mod scenes;
+mod service;
 
 use std::process::ExitCode;
 
@@ -31,6 +32,7 @@ fn main() -> ExitCode {
         Command::Bench(args) => measure::bench::run(*args),
         Command::Report(args) => measure::report::run(&args),
         Command::Compare(args) => measure::compare::run(&args),
+        Command::Service(args) => service::run(&args),
         Command::Completions(args) => manual::print_completions(&args),
         Command::Man => manual::print_manual(),
     };

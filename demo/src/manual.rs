@@ -55,12 +55,10 @@ fn write_manual(out: &mut dyn Write) -> io::Result<()> {
         ".SH SYNOPSIS\n\\fBframeloop\\fR [\\fICOMMAND\\fR] [\\fIOPTIONS\\fR]"
     )?;
     page.render_description_section(out)?;
-    for command in command.get_subcommands().filter(|it| !it.is_hide_set()) {
-        writeln!(
-            out,
-            ".SH \"FRAMELOOP {}\"",
-            command.get_name().to_uppercase()
-        )?;
+    let commands = command.get_subcommands().filter(|it| !it.is_hide_set());
+    for command in commands.flat_map(|it| std::iter::once(it).chain(it.get_subcommands())) {
+        let name = command.get_bin_name().unwrap_or_default();
+        writeln!(out, ".SH \"{}\"", name.to_uppercase())?;
         let (page, mut roff) = (Man::new(command.clone()), Vec::new());
         page.render_synopsis_section(&mut roff)?;
         page.render_description_section(&mut roff)?;

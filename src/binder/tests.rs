@@ -1,236 +1,171 @@
-use std::io::{Read, Write};
-use std::os::fd::{AsFd, OwnedFd};
-use std::sync::Arc;
-use std::time::Duration;
+//! The stored sample of the wire format, and a short run of the fuzz target.
 
-use parking_lot::Mutex;
+use std::collections::BTreeMap;
 
-use super::{CallError, Death, Endpoint, Fault, Parcel, Peer, Reader, Service, Terms};
-use crate::looper::LooperThread;
-use crate::sys::{ipc, seqpacket};
-use crate::time::{Clock, Simulation, Timestamp};
+use serde::Serialize;
 
-const TERMS: Terms = Terms {
-    version: 3,
-    accepts: (3, 3),
-    queued_bytes: 2 << 20,
-    batch: 4,
-};
-const SECOND: Duration = Duration::from_secs(1);
+use super::fuzz::{self, Shape};
+use super::link::{Call, Failure, Frame, Reference, ReplyTo, WaitingThread};
+use super::value::Writer;
+use super::{Status, StatusKind};
 
-#[derive(Default)]
-struct Heard {
-    texts: Vec<String>,
-    messages: usize,
-    deaths: Vec<Death>,
-    rest_until: Timestamp,
+const SAMPLE: &[u8] = include_bytes!("../../tests/data/wire/binder-2.bin");
+
+fn hash(name: &str) -> u32 {
+    let step = |hash: u32, byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193);
+    name.bytes().fold(0x811C_9DC5, step)
 }
 
-/// Takes messages of strings. A call works for a time, and is answered with a pipe that says so.
-struct Notes(Arc<Mutex<Heard>>);
-
-impl Service for Notes {
-    fn message(&mut self, parcel: &mut Reader<'_>) -> Result<(), Fault> {
-        self.0.lock().messages += 1;
-        while !parcel.is_empty() {
-            self.0.lock().texts.push(parcel.read()?);
-        }
-        Ok(())
-    }
-
-    fn call(&mut self, parcel: &mut Reader<'_>) -> Result<Parcel, Fault> {
-        let work: Duration = parcel.read()?;
-        Clock::current().work(work);
-        let (reader, mut writer) = std::io::pipe().unwrap();
-        write!(writer, "{work:?}").unwrap();
-        let mut reply = Parcel::default();
-        reply.write_fd(reader.into());
-        Ok(reply)
-    }
-
-    fn rest(&mut self, _: usize) -> Option<Timestamp> {
-        Some(self.0.lock().rest_until).filter(|&until| until > Clock::current().now())
-    }
-
-    fn died(&mut self, death: &Death) {
-        self.0.lock().deaths.push(death.clone());
-    }
-}
-
-struct Side {
-    peer: Peer,
-    heard: Arc<Mutex<Heard>>,
-    thread: LooperThread<Endpoint>,
-}
-
-fn side(socket: OwnedFd, terms: Terms) -> Side {
-    let (peer, heard) = (Peer::new(socket, terms).unwrap(), Arc::default());
-    let (theirs, notes) = (peer.clone(), Notes(Arc::clone(&heard)));
-    let thread = LooperThread::spawn("side", |local| Ok(Endpoint::serve(local, theirs, notes)?));
-    Side {
-        peer,
-        heard,
-        thread: thread.unwrap(),
-    }
-}
-
-fn link() -> (Simulation, Side, Side) {
-    let simulation = Simulation::new();
-    let (a, b) = seqpacket::pair(4096).unwrap();
-    (simulation, side(a, TERMS), side(b, TERMS))
-}
-
-fn call(peer: &Peer, work: Duration, timeout: Duration) -> Result<String, CallError> {
-    let mut parcel = Parcel::default();
-    parcel.write(&work);
-    let pipe = peer.call(parcel, timeout)?.reader().read_fd().unwrap();
-    let mut text = String::new();
-    std::fs::File::from(pipe).read_to_string(&mut text).unwrap();
-    Ok(text)
-}
-
-#[test]
-fn messages_keep_their_order_through_batches_bulk_and_a_full_socket() {
-    let (simulation, a, b) = link();
-    let text = |n: usize| match n % 1000 {
-        0 => "bulk".repeat(20_000 + n),
-        _ => n.to_string(),
+fn call(object: u64, method: &str, references: &[Reference]) -> Frame {
+    let reply_to = ReplyTo {
+        number: 300,
+        futex: Some(3),
     };
-    for n in 0..4000 {
-        a.peer.append(|parcel| parcel.write(&text(n)));
-    }
-    a.peer.send(|_| {});
-    simulation.run_until_idle().unwrap();
-    let heard = b.heard.lock();
-    assert!(heard.texts.iter().cloned().eq((0..4000).map(text)));
-    assert!((1000..1010).contains(&heard.messages), "{}", heard.messages);
-    assert_eq!(heard.deaths, []);
+    Frame::Call(Call {
+        reply_to: Some(reply_to).filter(|_| method != "call_back"),
+        object,
+        interface: hash("fuzz.Subject"),
+        method: hash(method),
+        chain: vec![WaitingThread {
+            pid: 1,
+            thread: 2,
+            token: 3,
+        }],
+        references: references.into(),
+    })
 }
 
-#[test]
-fn a_parcel_past_the_bulk_limit_ends_the_link_with_a_reason() {
-    let (simulation, a, b) = link();
-    a.peer.send(|parcel| parcel.write(&"x".repeat(1 << 20)));
-    simulation.run_until_idle().unwrap();
-    let reason = "a parcel has 1048579 bytes, and the limit is 1048576".to_owned();
-    assert_eq!(b.heard.lock().deaths, [Death::Farewell(Some(reason))]);
+fn value(value: impl Serialize) -> Vec<u8> {
+    Writer::default()
+        .put(&value)
+        .finish()
+        .unwrap()
+        .bytes()
+        .into()
 }
 
-#[test]
-fn a_late_reply_is_not_taken_for_the_next_one() {
-    let (_simulation, a, _b) = link();
-    let start = Clock::current().now();
-    assert_eq!(call(&a.peer, SECOND * 2, SECOND), Err(CallError::TimedOut));
-    assert_eq!(Clock::current().now() - start, SECOND);
-    assert_eq!(call(&a.peer, SECOND * 3, Duration::MAX).unwrap(), "3s");
-}
-
-#[test]
-fn a_call_from_the_serving_thread_is_refused() {
-    let (_simulation, a, _b) = link();
-    let peer = a.peer.clone();
-    let called = a.thread.call(SECOND, move |_| call(&peer, SECOND, SECOND));
-    assert_eq!(called.unwrap(), Err(CallError::OwnThread));
-}
-
-#[test]
-fn a_call_in_flight_fails_at_once_when_its_peer_dies() {
-    let simulation = Simulation::new();
-    let (near, far) = seqpacket::pair(4096).unwrap();
-    let (a, clock) = (side(near, TERMS), simulation.clock());
-    let start = clock.now();
-    let die = move || {
-        Clock::current().sleep(SECOND);
-        drop(far);
+/// Every kind of frame, of reference and of failure, as steps of the fuzz target.
+fn sample() -> Vec<u8> {
+    let shape = Shape::Named {
+        name: "é".into(),
+        parts: vec![Shape::Empty, Shape::Pair(-300, 0.5)],
     };
-    let _killer = clock.spawn("killer", die).unwrap();
-    let dead = Err(CallError::Dead(Death::Vanished));
-    assert_eq!(call(&a.peer, SECOND, SECOND * 60), dead);
-    assert_eq!(call(&a.peer, SECOND, SECOND * 60), dead);
-    assert_eq!(clock.now() - start, SECOND);
-    simulation.run_until_idle().unwrap();
-    assert_eq!(a.heard.lock().deaths, [Death::Vanished]);
-}
-
-#[test]
-fn last_words_arrive_though_the_peer_closed_with_packets_unread() {
-    let simulation = Simulation::new();
-    let (near, far) = seqpacket::pair(4096).unwrap();
-    let (a, deaf) = (side(near, TERMS), Peer::new(far, TERMS).unwrap());
-    deaf.append(|parcel| parcel.write("last"));
-    deaf.close(Some("\x1b[2Jenough".into()));
-    drop(deaf);
-    simulation.run_until_idle().unwrap();
-    let heard = a.heard.lock();
-    assert_eq!(heard.texts, ["last"]);
-    assert_eq!(heard.deaths[0].to_string(), "\\u{1b}[2Jenough");
-}
-
-#[test]
-fn a_peer_that_does_not_read_is_cut_off_and_can_still_learn_why() {
-    let simulation = Simulation::new();
-    let (near, far) = seqpacket::pair(4096).unwrap();
-    let queued_bytes = 5000;
-    let terms = Terms {
-        queued_bytes,
-        ..TERMS
-    };
-    let a = side(near, terms);
-    (0..1000).for_each(|_| a.peer.send(|parcel| parcel.write("unread")));
-    let b = side(far, TERMS);
-    simulation.run_until_idle().unwrap();
-    let reason = Some("more than 5000 bytes were left unread".to_owned());
-    assert_eq!(a.heard.lock().deaths, [Death::Closed(reason.clone())]);
-    assert_eq!(b.heard.lock().deaths, [Death::Farewell(reason)]);
-}
-
-#[test]
-fn a_rest_holds_packets_back_but_not_a_death_notice() {
-    let (simulation, a, b) = link();
-    simulation.run_until_idle().unwrap();
-    b.heard.lock().rest_until = simulation.clock().now() + SECOND;
-    (0..2).for_each(|_| a.peer.send(|parcel| parcel.write("some")));
-    simulation.advance(SECOND / 2).unwrap();
-    assert_eq!(b.heard.lock().messages, 1);
-    simulation.advance(SECOND).unwrap();
-    assert_eq!(b.heard.lock().messages, 2);
-
-    b.heard.lock().rest_until = Timestamp::MAX;
-    (0..2).for_each(|_| a.peer.send(|parcel| parcel.write("more")));
-    simulation.advance(SECOND).unwrap();
-    drop(a);
-    simulation.advance(SECOND).unwrap();
-    let heard = b.heard.lock();
-    assert_eq!((heard.messages, heard.deaths.len()), (3, 1));
-}
-
-#[test]
-fn each_side_learns_both_versions() {
-    let simulation = Simulation::new();
-    let (near, far) = seqpacket::pair(4096).unwrap();
-    let version = 4;
-    let (a, b) = (
-        side(near, TERMS),
-        side(
-            far,
-            Terms {
-                version,
-                accepts: (4, 4),
-                ..TERMS
-            },
-        ),
+    let table = value(BTreeMap::from([("k", 1_u64 << 40)]));
+    let (theirs, status) = (
+        Reference::Senders { object: 9, host: 2 },
+        Status::new(StatusKind::Specific(-2), "no"),
     );
-    simulation.run_until_idle().unwrap();
-    let death = |ours, theirs| [Death::Version { ours, theirs }];
-    assert_eq!(a.heard.lock().deaths, death(3, 4));
-    assert_eq!(b.heard.lock().deaths, death(4, 3));
+    let third = Reference::Third {
+        pid: 1,
+        node: 0,
+        object: 1,
+        host: 2,
+    };
+    let mut steps = vec![
+        (0, call(0, "echo", &[]), [value(&shape), table].concat()),
+        (0x31, call(0, "echo", &[]), value(Shape::Empty)),
+        (0, call(0, "make", &[]), vec![]),
+        (
+            0x0D,
+            call(1, "keep", &[theirs, Reference::Receivers(1), third]),
+            value([0, 1, 2]),
+        ),
+        (
+            0x01,
+            call(1, "open", &[]),
+            [value(0), value((0, 4))].concat(),
+        ),
+        (
+            0x05,
+            call(1, "open", &[]),
+            [value(0), value(None::<u8>), value((0, 8))].concat(),
+        ),
+        (0, call(1, "later", &[]), vec![]),
+        (0x70, Frame::Gone(0), vec![]),
+        (0, call(1, "fail", &[]), value(&status)),
+        (0x0D, Frame::Pin(vec![1]), vec![]),
+        (0x0D, Frame::Acquire(vec![1]), vec![]),
+        (0x09, Frame::Doorbell { host: 2, word: 1 }, vec![]),
+        (0, call(1, "call_back", &[theirs]), value(0)),
+        (
+            0,
+            Frame::Reply {
+                number: 0,
+                outcome: Ok(vec![theirs]),
+            },
+            value([0]),
+        ),
+    ];
+    let text = || "why".to_owned();
+    for failure in [
+        Failure::Dead,
+        Failure::Full,
+        Failure::UnknownMethod,
+        Failure::WrongInterface(text()),
+        Failure::Malformed(text()),
+        Failure::BadReply(text()),
+        Failure::InUse,
+        Failure::Panicked(text()),
+        Failure::Unanswered,
+        Failure::Failed(status),
+    ] {
+        steps.push((
+            0,
+            Frame::Reply {
+                number: 0,
+                outcome: Err(failure),
+            },
+            vec![],
+        ));
+    }
+    steps.extend([
+        (0, Frame::Gone(9), vec![]),
+        (0, call(0, "keep", &[]), value([0; 0])),
+        (
+            0,
+            Frame::Release {
+                object: 1,
+                count: 100,
+            },
+            vec![],
+        ),
+        (0, call(1, "make", &[]), vec![]),
+    ]);
+    let step = |(choice, frame, body): (u8, Frame, Vec<u8>)| {
+        let head = postcard::to_stdvec(&frame).unwrap();
+        [vec![choice, head.len() as u8, body.len() as u8], head, body].concat()
+    };
+    steps.into_iter().flat_map(step).collect()
 }
 
 #[test]
-fn the_kernel_says_who_the_peer_is() {
-    let (_simulation, a, _b) = link();
-    assert_eq!(a.peer.pid(), std::process::id());
-    assert_eq!(a.peer.other_user(), None);
-    let (pipe, _) = std::io::pipe().unwrap();
-    assert!(ipc::credentials(pipe.as_fd()).is_err());
+fn version_2_is_still_written_and_read_as_it_was() {
+    if SAMPLE.is_empty() {
+        std::fs::write("tests/data/wire/binder-2.bin", sample()).unwrap();
+    }
+    assert_eq!(sample(), SAMPLE);
+    assert_eq!(
+        fuzz::link(SAMPLE),
+        [
+            r#"echo Named { name: "é", parts: [Empty, Pair(-300, 0.5)] } Some({"k": 1099511627776})"#,
+            "echo Empty None",
+            "make",
+            "keep [false, true, true]",
+            "open Some(4) None",
+            "open None Some(13889313184910721216)",
+            "later",
+            "fail Specific(-2) no",
+            "call_back fuzz",
+            "keep []",
+        ]
+    );
+}
+
+#[test]
+fn a_server_survives_mutated_messages_and_keeps_nothing_of_them() {
+    let mut random = fastrand::Rng::with_seed(1);
+    let served: usize = (0..1500)
+        .map(|_| fuzz::link(&fuzz::mutated(&mut random, SAMPLE)).len())
+        .sum();
+    assert!((1500 * 3..1500 * 9).contains(&served), "{served}");
 }

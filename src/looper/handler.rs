@@ -208,6 +208,11 @@ impl Handler {
         self.shared.running.get()
     }
 
+    /// The Binder call that the looper's thread is asleep in.
+    pub(crate) fn awaited(&self) -> Option<Site> {
+        self.shared.awaited.lock().clone()
+    }
+
     /// The kernel's id for the looper's thread.
     #[cfg(feature = "stacks")]
     pub(crate) fn thread_id(&self) -> i32 {

@@ -28,6 +28,8 @@
 //! returns a guard, which ends it when dropped unless it is detached. Every closure is dropped
 //! exactly once, whether it ran or not, and never under a lock.
 
+#[cfg(feature = "binder")]
+mod awaited;
 mod builder;
 mod core;
 mod driver;
@@ -47,6 +49,8 @@ mod spin;
 mod subscription;
 mod threads;
 
+#[cfg(feature = "binder")]
+pub(crate) use awaited::Awaited;
 pub use builder::LooperBuilder;
 pub use dump::{Dump, PendingMessage, StandingBarrier};
 pub use error::{CallError, LooperError, PostError, SendError, SpawnError, StateError, TaskError};
@@ -66,9 +70,9 @@ pub use sources::signal::{Signal, Signals};
 pub use sources::sleep::{Readiness, Sleep};
 pub use sources::task::Task;
 pub use sources::timer::Timer;
-#[cfg(feature = "remote")]
-pub(crate) use sources::watch::Trigger;
 pub use sources::watch::Watch;
+#[cfg(feature = "binder")]
+pub(crate) use spin::{SPIN, SpinPolicy};
 pub use subscription::Subscription;
 pub use threads::call::Call;
 pub use threads::state::StateHandler;

@@ -13,6 +13,7 @@ use parking_lot::Mutex;
 use super::loans::Loans;
 use super::running::Running;
 use crate::message_queue::{Callback, Host, Inbox, Reader};
+use crate::record::Site;
 use crate::sys;
 use crate::sys::poll::Poller;
 use crate::time::{Clock, Timestamp};
@@ -30,6 +31,8 @@ pub(super) struct Shared {
     pub(super) thread_id: i32,
     pub(super) inbox: Arc<Inbox<Callback, System>>,
     pub(super) running: Running,
+    /// The call to another object that the thread is asleep in.
+    pub(super) awaited: Mutex<Option<Site>>,
     pub(super) loans: Loans,
     /// The first panic of a callback's drop that has yet to be passed on.
     pub(super) drop_panic: Mutex<Option<Panic>>,
@@ -60,6 +63,7 @@ impl Shared {
             thread_id: sys::thread_id(),
             inbox: Arc::clone(reader.inbox()),
             running: Running::default(),
+            awaited: Mutex::default(),
             loans: Loans::default(),
             drop_panic: Mutex::default(),
         };

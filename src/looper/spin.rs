@@ -6,12 +6,12 @@ use std::time::Duration;
 use crate::message_queue::BackOff;
 
 /// The longest spin.
-pub(super) const SPIN: Duration = Duration::from_micros(20);
+pub(crate) const SPIN: Duration = Duration::from_micros(20);
 /// A sleep this short, wake-up included, suggests that a spin would have caught the message.
 const SHORT_SLEEP: Duration = Duration::from_micros(100);
 
 #[derive(Debug)]
-pub(super) struct SpinPolicy {
+pub(crate) struct SpinPolicy {
     allowed: bool,
     /// Whether the last wait was short.
     hot: bool,
@@ -19,7 +19,7 @@ pub(super) struct SpinPolicy {
 }
 
 impl SpinPolicy {
-    pub(super) fn new(allowed: bool) -> Self {
+    pub(crate) fn new(allowed: bool) -> Self {
         Self {
             allowed,
             hot: false,
@@ -27,20 +27,20 @@ impl SpinPolicy {
         }
     }
 
-    pub(super) fn is_allowed(&self) -> bool {
+    pub(crate) fn is_allowed(&self) -> bool {
         self.allowed
     }
 
-    pub(super) fn should_spin(&self) -> bool {
+    pub(crate) fn should_spin(&self) -> bool {
         self.allowed && self.hot && self.back_off.may_try()
     }
 
-    pub(super) fn spun(&mut self, paid: bool) {
+    pub(crate) fn spun(&mut self, paid: bool) {
         self.hot = paid;
         self.back_off.tried(paid);
     }
 
-    pub(super) fn slept(&mut self, duration: Duration) {
+    pub(crate) fn slept(&mut self, duration: Duration) {
         self.hot = duration <= SHORT_SLEEP;
         if self.hot {
             self.back_off.skip();

@@ -28,10 +28,14 @@ pub use site::{InternedSite, Site};
 pub(crate) use site::{Label, Origin, intern};
 #[cfg(feature = "stacks")]
 pub(crate) use span::SpanLog;
+#[cfg(feature = "binder")]
+pub(crate) use span::add_ended as add_ended_span;
 pub(crate) use span::take_ended as take_ended_spans;
 pub use span::{Span, SpanRecord, span, span_at};
 pub use stack::{Location, Stack};
 #[cfg(any(feature = "jank", feature = "remote"))]
 pub(crate) use stack_table::{Definitions, NumberedStacks, StackNumbers};
+#[cfg(any(feature = "binder", feature = "jank"))]
+pub(crate) use text::Plain;
 #[cfg(feature = "jank")]
-pub(crate) use text::{Plain, is_unsafe};
+pub(crate) use text::is_unsafe;

@@ -160,7 +160,8 @@ impl From<Origin> for Site {
 
 impl PartialEq for Site {
     fn eq(&self, other: &Self) -> bool {
-        self.parts() == other.parts()
+        matches!((&self.0, &other.0), (Repr::Elsewhere(a), Repr::Elsewhere(b)) if Arc::ptr_eq(a, b))
+            || self.parts() == other.parts()
     }
 }
 

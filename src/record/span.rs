@@ -114,6 +114,12 @@ pub(super) fn exit(site: &Site) {
     let _ = SPANS.try_with(|spans| spans.0.lock().exit(site, now));
 }
 
+/// Adds a span that the caller has timed.
+#[cfg(feature = "binder")]
+pub(crate) fn add_ended(span: SpanRecord) {
+    let _ = SPANS.try_with(|spans| spans.0.lock().add(span));
+}
+
 /// Moves the spans that have ended on this thread to `ended`.
 pub(crate) fn take_ended(ended: &mut Vec<SpanRecord>) {
     let _ = SPANS.try_with(|spans| spans.take_ended(ended));

@@ -3,7 +3,9 @@
 use std::path::PathBuf;
 
 use super::RemoteError;
-use crate::binder::{NameError, Place};
+use crate::binder::place::{NameError, Place};
+
+const MAX_NAME: usize = 64;
 
 /// Where a compositor listens: a name, in a folder that only the user can open.
 ///
@@ -45,12 +47,17 @@ impl Address {
     /// # Errors
     /// [`RemoteError::Name`], which using the address would give too.
     pub fn check(&self) -> Result<(), RemoteError> {
-        self.0.check_name().map_err(|error| self.error(error))
+        let (name, is_plain) = (&self.0.name, |byte: u8| {
+            byte.is_ascii_alphanumeric() || b"-_.".contains(&byte)
+        });
+        let is_valid = (1..=MAX_NAME).contains(&name.len()) && name.bytes().all(is_plain);
+        is_valid
+            .then_some(())
+            .ok_or_else(|| RemoteError::Name(name.clone()))
     }
 
     pub(super) fn error(&self, error: NameError) -> RemoteError {
         match error {
-            NameError::Invalid => RemoteError::Name(self.0.name.clone()),
             NameError::Taken => RemoteError::InUse(self.path()),
             NameError::Absent => RemoteError::NotFound(self.path()),
             NameError::Path(path, error) => RemoteError::Path(path, error),

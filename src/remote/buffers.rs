@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::os::fd::{AsFd, OwnedFd};
 
-use crate::binder::Fault;
+use crate::binder::link::Fault;
 use crate::bufferqueue::Pixels;
 use crate::geometry::Size;
 use crate::sys::sealed;

@@ -4,18 +4,19 @@
 //! and its bytes. A refused packet does not end the series, so that one input tries many.
 
 use std::io;
-use std::os::fd::OwnedFd;
+use std::os::fd::{AsFd, OwnedFd};
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::buffers::Buffers;
-use super::wire::{self, Item, VERSION, Welcome, Wire};
+use super::wire::{self, FIRST_VERSION, Item, Parcel, Reader, VERSION, Welcome, Wire};
 use super::{ServerOptions, intake};
-use crate::binder::{Incoming, Parcel, Reader, Unpacker};
+use crate::binder::link::{Frame, Identity, Link, Side};
+use crate::binder::raw::Raw;
 use crate::compositor::{Compositor, Event, HeadlessOptions, Request, Sink};
 use crate::input::{Button, PointerAction, PointerEvent};
 use crate::record::FrameRecord;
-use crate::sys::sealed;
+use crate::sys::{ipc, sealed, seqpacket};
 use crate::time::Simulation;
 
 /// Room for a few of the buffers that an input can share, which are of 4 by 4 pixels.
@@ -71,23 +72,40 @@ impl Sink<Event> for Nowhere {
 }
 
 fn each_message(mut input: &[u8], mut read: impl FnMut(&mut Reader<'_>)) {
-    let mut unpacker = Unpacker::new(wire::terms(VERSION, 0));
+    let (mut link, mut socket) = first_version_link();
     while let [choice, len, rest @ ..] = input {
         let (packet, rest) = rest.split_at(rest.len().min(usize::from(*len)));
         input = rest;
-        unpacker.buffer[..packet.len()].copy_from_slice(packet);
-        unpacker.fds.clear();
         let count = [0, 1, 2, 9][usize::from(choice & 3)];
-        (unpacker.fds).extend((0..count).map(|_| fd(choice >> 2 & 3, rest).unwrap()));
-        let len = packet.len() << if *choice == 0xFC { 8 } else { 0 };
-        match unpacker.unpack(len, *choice == 0xFF) {
-            Ok(Incoming::Message(mut parcel)) => read(&mut parcel),
-            Ok(Incoming::Call(_, mut parcel)) => _ = intake::name(&mut parcel),
-            Ok(Incoming::Reply(_, mut parcel)) => round_trip::<Welcome>(&mut parcel),
-            Ok(Incoming::Greeting(_)) => {}
-            Err(death) => assert!(!death.to_string().contains(char::is_control)),
+        let fds = Vec::from_iter((0..count).map(|_| fd(choice >> 2 & 3, rest).unwrap()));
+        let packet = packet.repeat(if *choice == 0xFC { 256 } else { 1 });
+        ipc::send(socket.as_fd(), &packet, &fds).unwrap();
+        link.read(true, |message, _| {
+            let mut raw = Raw::new(message.body, message.fds)?;
+            let parcel = &mut Reader::new(&mut raw);
+            match message.frame {
+                Frame::Call(call) if call.reply_to.is_none() => read(parcel),
+                Frame::Call(_) => _ = intake::name(parcel),
+                _ => round_trip::<Welcome>(parcel),
+            }
+            Ok(())
+        });
+        if let Some(death) = link.death() {
+            assert!(!death.to_string().contains(char::is_control));
+            (link, socket) = first_version_link();
+            ipc::send(socket.as_fd(), b"\0\0\0frameloop\x01", &fds[..0]).unwrap();
         }
     }
+}
+
+/// A link whose messages are packets, and its other end.
+fn first_version_link() -> (Link, OwnedFd) {
+    let (ours, theirs) = seqpacket::pair(1 << 17).unwrap();
+    let terms = wire::terms(FIRST_VERSION, 0);
+    (
+        Link::new(ours, Side::Connected, terms, Identity::default(), || {}).unwrap(),
+        theirs,
+    )
 }
 
 fn fd(kind: u8, rest: &[u8]) -> io::Result<OwnedFd> {
@@ -105,10 +123,10 @@ fn round_trip<T: Wire>(parcel: &mut Reader<'_>) {
     while let Ok(value) = T::take(parcel) {
         let (mut first, mut second) = (Parcel::default(), Parcel::default());
         value.put(&mut first);
-        let mut reader = first.reader();
+        let mut reader = Reader::new(&mut first.raw);
         T::take(&mut reader).unwrap().put(&mut second);
         reader.finish().unwrap();
-        assert_eq!(first.bytes(), second.bytes());
+        assert_eq!(first.raw.bytes, second.raw.bytes);
     }
 }
 

@@ -1,8 +1,8 @@
 //! Turns an app's messages back into the requests that the compositor takes from any app.
 
 use super::buffers::Buffers;
-use super::wire::{Details, Item, MAX_ITEMS, MAX_NAME, Wire};
-use crate::binder::{Fault, Reader};
+use super::wire::{Details, Item, MAX_ITEMS, MAX_NAME, Reader, Wire};
+use crate::binder::link::Fault;
 use crate::compositor::{Change, Control, Request};
 use crate::record::{FrameRecord, NumberedStacks};
 

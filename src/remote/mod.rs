@@ -26,15 +26,17 @@
 
 mod address;
 mod buffers;
+mod channel;
 mod client;
-mod courier;
 mod error;
+mod events;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
 pub mod fuzz;
-mod guest;
 mod intake;
 mod options;
+mod requests;
+mod served_app;
 mod server;
 #[cfg(test)]
 mod tests;

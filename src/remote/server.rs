@@ -2,17 +2,23 @@
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
-use std::os::fd::OwnedFd;
+use std::os::fd::{AsFd, OwnedFd};
 use std::rc::Rc;
+use std::sync::Arc;
 use std::time::Duration;
 use std::{fmt, io};
 
-use super::{Address, RemoteError, ServerOptions, guest, wire};
-use crate::binder::{Listener, Peer};
+use parking_lot::Mutex;
+
+use super::{Address, RemoteError, ServerOptions, served_app, wire};
+use crate::binder::link::{Identity, Link, Side};
+use crate::binder::node::Driver;
+use crate::binder::place::Listener;
 use crate::compositor::CompositorHandle;
 use crate::looper::{Interest, Local, LooperThread, Mailbox, Repeat};
-use crate::time::Thread;
+use crate::sys::ipc;
 
+const BACKLOG: i32 = 64;
 /// The pause after each connection, so that a storm of them cannot keep the compositor busy.
 const PAUSE: Duration = Duration::from_millis(2);
 /// The pause when there is no fd for a connection, which then stays in the backlog.
@@ -41,11 +47,14 @@ impl Server {
         options: ServerOptions,
     ) -> Result<Self, RemoteError> {
         let address = options.address.clone();
-        let listener = address.0.listen().map_err(|error| address.error(error))?;
+        address.check()?;
+        let listener = address
+            .0
+            .listen(BACKLOG)
+            .map_err(|error| address.error(error))?;
         let compositor = compositor.clone();
         let thread = LooperThread::spawn_own("frameloop-serve", move |local: &Local| {
-            let door = Door::new(local, compositor, options);
-            Ok(door.open(listener)?)
+            Ok(Acceptor::new(local, compositor, options).listen(listener)?)
         });
         Ok(Self {
             address,
@@ -61,42 +70,39 @@ impl fmt::Debug for Server {
 }
 
 /// The listening thread's state.
-struct Door {
+struct Acceptor {
     local: Local,
     compositor: CompositorHandle,
     options: ServerOptions,
-    guests: Rc<RefCell<Guests>>,
+    threads: Rc<RefCell<AppThreads>>,
     admitted: u64,
-    /// Told the number of each guest whose thread is ending.
+    /// Told the number of each app that has gone.
     left: Mailbox<u64>,
     is_failing: bool,
 }
 
 #[derive(Default)]
-struct Guests(BTreeMap<u64, (Peer, Thread<()>)>);
+struct AppThreads(BTreeMap<u64, LooperThread<Driver>>);
 
-impl Door {
+impl Acceptor {
     fn new(local: &Local, compositor: CompositorHandle, options: ServerOptions) -> Self {
-        let guests = Rc::<RefCell<Guests>>::default();
-        let theirs = Rc::clone(&guests);
+        let threads = Rc::<RefCell<AppThreads>>::default();
+        let theirs = Rc::clone(&threads);
         let left = local.mailbox(move |number, _| {
-            let guest = theirs.borrow_mut().0.remove(&number);
-            if let Some((_, thread)) = guest {
-                let _ = thread.join();
-            }
+            let _thread = theirs.borrow_mut().0.remove(&number);
         });
         Self {
             local: local.clone(),
             compositor,
             options,
-            guests,
+            threads,
             admitted: 0,
             left,
             is_failing: false,
         }
     }
 
-    fn open(mut self, listener: Listener) -> io::Result<()> {
+    fn listen(mut self, listener: Listener) -> io::Result<()> {
         let local = self.local.clone();
         let watch = local.watch(listener, Interest::Read, move |listener, _| {
             let admitted = listener.accept();
@@ -117,49 +123,56 @@ impl Door {
     }
 
     fn admit(&mut self, socket: OwnedFd) -> io::Result<()> {
-        let peer = Peer::new(
-            socket,
-            wire::terms(wire::FIRST_VERSION, self.options.queued_bytes),
-        )?;
-        let guests = &mut self.guests.borrow_mut().0;
-        let refusal = match peer.other_user() {
-            Some(uid) => Some(format!("the compositor is not user {uid}'s")),
-            None => (guests.len() >= self.options.apps)
+        let (peer, threads) = (
+            ipc::credentials(socket.as_fd())?,
+            &mut self.threads.borrow_mut().0,
+        );
+        let refusal = match peer.uid == ipc::own_uid() {
+            false => Some(format!("the compositor is not user {}'s", peer.uid)),
+            true => (threads.len() >= self.options.apps)
                 .then(|| format!("the compositor takes at most {} apps", self.options.apps)),
         };
         if let Some(reason) = refusal {
-            log::warn!("process {} is refused: {reason}", peer.pid());
-            peer.close(Some(reason));
-            return Ok(());
+            log::warn!("process {} is refused: {reason}", peer.pid);
+            return refuse(socket, reason);
         }
         self.admitted += 1;
         let leaving = Leaving(self.left.clone(), self.admitted);
-        let (theirs, compositor) = (peer.clone(), self.compositor.clone());
-        let options = self.options.clone();
-        let thread = self.local.clock().spawn_own("frameloop-guest", move || {
-            let _leaving = leaving;
-            if let Err(error) = guest::serve(theirs.clone(), compositor, options) {
-                log::warn!("cannot serve process {}: {error}", theirs.pid());
-                theirs.close(Some(format!("the compositor cannot serve it: {error}")));
-            }
+        let (compositor, options) = (self.compositor.clone(), self.options.clone());
+        // The socket comes back if the thread never gets as far as taking it.
+        let shared = Arc::new(Mutex::new(Some(socket)));
+        let theirs = Arc::clone(&shared);
+        let thread = LooperThread::spawn_own("frameloop-app", move |local| {
+            let socket = theirs.lock().take().ok_or("the socket is gone")?;
+            Ok(served_app::serve(
+                local, socket, compositor, options, leaving,
+            )?)
         });
-        let tell = |error: &io::Error| peer.close(Some(format!("no thread can serve it: {error}")));
-        let thread = thread.inspect_err(tell)?;
-        guests.insert(self.admitted, (peer, thread));
+        match (thread, shared.lock().take()) {
+            (Ok(thread), _) => _ = threads.insert(self.admitted, thread),
+            (Err(error), socket) => {
+                socket.map(|it| refuse(it, format!("the compositor cannot serve it: {error}")));
+                return Err(io::Error::other(error.to_string()));
+            }
+        }
         Ok(())
     }
 }
 
-impl Drop for Guests {
+fn refuse(socket: OwnedFd, reason: String) -> io::Result<()> {
+    let terms = wire::terms(wire::FIRST_VERSION, 0);
+    Link::new(socket, Side::Accepted, terms, Identity::default(), || {})
+        .map(|link| link.close(Some(reason)))
+}
+
+/// The threads end side by side, since each may wait for the compositor to let go of its buffers.
+impl Drop for AppThreads {
     fn drop(&mut self) {
-        self.0.values().for_each(|(peer, _)| peer.close(None));
-        for (_, thread) in std::mem::take(&mut self.0).into_values() {
-            let _ = thread.join();
-        }
+        self.0.values().for_each(|thread| thread.handler().quit());
     }
 }
 
-/// Frees a guest's place, however its thread ends.
+/// Frees an app's place, however it ends.
 struct Leaving(Mailbox<u64>, u64);
 
 impl Drop for Leaving {

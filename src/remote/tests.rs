@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use super::fuzz;
-use super::wire::{self, Details, Item, Wire};
-use crate::binder::Parcel;
+use super::wire::{self, Details, Item, Parcel, Reader, Wire};
+use crate::binder::fuzz::mutated;
 use crate::compositor::{Change, Control, DisplayState, Event, LayerKey, Stream, Timing};
 use crate::geometry::{Color, Point, Rect, Size};
 use crate::input::{
@@ -176,8 +176,8 @@ fn sample<T: Wire>(
         let mut parcel = Parcel::default();
         values.iter().for_each(|value| value.put(&mut parcel));
         let fds = values.iter().filter(|value| fds(value)).count() as u8;
-        let len = u8::try_from(parcel.bytes().len() + 3).unwrap();
-        input.extend([fds, len, 2, fds, 0].iter().chain(parcel.bytes()));
+        let len = u8::try_from(parcel.raw.bytes.len() + 3).unwrap();
+        input.extend([fds, len, 2, fds, 0].iter().chain(&parcel.raw.bytes));
     }
     input
 }
@@ -205,7 +205,7 @@ fn every_value_arrives_as_it_was_sent() {
     fn check<T: Wire + std::fmt::Debug>(value: &T) {
         let mut parcel = Parcel::default();
         value.put(&mut parcel);
-        let mut reader = parcel.reader();
+        let mut reader = Reader::new(&mut parcel.raw);
         let arrived = T::take(&mut reader).unwrap();
         assert_eq!(format!("{arrived:?}"), format!("{value:?}"));
         reader.finish().unwrap();
@@ -215,22 +215,8 @@ fn every_value_arrives_as_it_was_sent() {
 
     let mut parcel = Parcel::default();
     wire::put_record(&record(), &mut parcel);
-    let item = Item::take(&mut parcel.reader()).unwrap();
+    let item = Item::take(&mut Reader::new(&mut parcel.raw)).unwrap();
     assert!(matches!(item, Item::Record(arrived) if arrived == record()));
-}
-
-fn mutated(random: &mut fastrand::Rng, sample: &[u8]) -> Vec<u8> {
-    let mut input = sample.to_vec();
-    for _ in 0..random.usize(1..6) {
-        let at = random.usize(..input.len());
-        match random.u8(..8) {
-            0 => input.insert(at, random.u8(..)),
-            1 => input[at..].iter_mut().take(9).for_each(|byte| *byte = 0xFF),
-            2..5 => input[at] = random.u8(..10),
-            _ => input[at] = random.u8(..),
-        }
-    }
-    input
 }
 
 #[test]

@@ -1,6 +1,5 @@
 //! Named `SOCK_SEQPACKET` sockets that carry fds. No call blocks.
 
-use std::collections::VecDeque;
 use std::io::{self, IoSlice, IoSliceMut};
 use std::mem::MaybeUninit;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
@@ -15,9 +14,25 @@ use rustix::net::{
 use super::seqpacket::{FLAGS, SEND};
 
 /// The most fds in one packet.
-pub(crate) const MAX_FDS: usize = 8;
+pub(crate) const MAX_FDS: usize = 66;
 const FD_SPACE: usize = rustix::cmsg_space!(ScmRights(MAX_FDS));
-const BACKLOG: i32 = 64;
+
+/// Where a socket listens.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Address<'a> {
+    File(&'a Path),
+    /// A name that goes when its socket does, and that the whole network namespace can see.
+    Abstract(&'a str),
+}
+
+impl Address<'_> {
+    fn resolve(self) -> io::Result<SocketAddrUnix> {
+        Ok(match self {
+            Self::File(path) => SocketAddrUnix::new(path)?,
+            Self::Abstract(name) => SocketAddrUnix::new_abstract_name(name.as_bytes())?,
+        })
+    }
+}
 
 /// Who was at the other end of a socket when it was connected.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,10 +65,10 @@ fn socket() -> io::Result<OwnedFd> {
     Ok(net::socket_with(family, kind, FLAGS, None)?)
 }
 
-pub(crate) fn listen(path: &Path) -> io::Result<OwnedFd> {
+pub(crate) fn listen(address: Address<'_>, backlog: i32) -> io::Result<OwnedFd> {
     let socket = socket()?;
-    net::bind(&socket, &SocketAddrUnix::new(path)?)?;
-    net::listen(&socket, BACKLOG)?;
+    net::bind(&socket, &address.resolve()?)?;
+    net::listen(&socket, backlog)?;
     Ok(socket)
 }
 
@@ -65,9 +80,9 @@ pub(crate) fn accept(listener: BorrowedFd<'_>) -> io::Result<Option<OwnedFd>> {
 }
 
 /// A listener whose backlog is full gives `WouldBlock`.
-pub(crate) fn connect(path: &Path) -> io::Result<OwnedFd> {
+pub(crate) fn connect(address: Address<'_>) -> io::Result<OwnedFd> {
     let socket = socket()?;
-    net::connect(&socket, &SocketAddrUnix::new(path)?)?;
+    net::connect(&socket, &address.resolve()?)?;
     Ok(socket)
 }
 
@@ -94,7 +109,7 @@ pub(crate) fn hang_up(socket: BorrowedFd<'_>) {
 
 /// Sends one packet, whole or not at all. A packet for a peer
 /// that has gone counts as sent: the reader finds that out, after the peer's last words.
-pub(crate) fn send(socket: BorrowedFd<'_>, parts: [&[u8]; 2], fds: &[OwnedFd]) -> io::Result<Sent> {
+pub(crate) fn send(socket: BorrowedFd<'_>, packet: &[u8], fds: &[impl AsFd]) -> io::Result<Sent> {
     let mut borrowed = [socket; MAX_FDS];
     let borrowed = borrowed.get_mut(..fds.len()).ok_or(Errno::INVAL)?;
     for (slot, fd) in borrowed.iter_mut().zip(fds) {
@@ -105,7 +120,7 @@ pub(crate) fn send(socket: BorrowedFd<'_>, parts: [&[u8]; 2], fds: &[OwnedFd]) -
     if !fds.is_empty() && !control.push(SendAncillaryMessage::ScmRights(borrowed)) {
         return Err(Errno::INVAL.into());
     }
-    match retry_on_intr(|| net::sendmsg(socket, &parts.map(IoSlice::new), &mut control, SEND)) {
+    match retry_on_intr(|| net::sendmsg(socket, &[IoSlice::new(packet)], &mut control, SEND)) {
         Ok(_) | Err(Errno::PIPE | Errno::CONNRESET) => Ok(Sent::Done),
         Err(Errno::AGAIN) => Ok(Sent::Full),
         Err(Errno::TOOMANYREFS) => Ok(Sent::TooManyFds),
@@ -117,7 +132,7 @@ pub(crate) fn send(socket: BorrowedFd<'_>, parts: [&[u8]; 2], fds: &[OwnedFd]) -
 pub(crate) fn receive(
     socket: BorrowedFd<'_>,
     buffer: &mut [u8],
-    fds: &mut VecDeque<OwnedFd>,
+    fds: &mut Vec<OwnedFd>,
 ) -> io::Result<Received> {
     let mut space = [MaybeUninit::uninit(); FD_SPACE];
     let mut control = RecvAncillaryBuffer::new(&mut space);
@@ -142,6 +157,12 @@ pub(crate) fn receive(
             lost_fds: packet.flags.contains(ReturnFlags::CTRUNC),
         },
     })
+}
+
+/// Whether the process had plenty of fds left when it got this one.
+pub(crate) fn is_in_lower_half(fd: BorrowedFd<'_>) -> bool {
+    let limit = rustix::process::getrlimit(rustix::process::Resource::Nofile).current;
+    limit.is_none_or(|limit| (fd.as_raw_fd() as u64) < limit / 2)
 }
 
 /// What came of sending a packet.

@@ -8,7 +8,7 @@ use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::ptr::{self, NonNull};
 use std::slice;
 
-use rustix::fs::{self, MemfdFlags, SealFlags};
+use rustix::fs::{self, SealFlags};
 use rustix::mm::{self, MapFlags, ProtFlags};
 
 /// A mapping of 32-bit words, which starts as zeros.
@@ -47,9 +47,7 @@ impl Memory {
 
     /// `len` words that another process can read, given [`Memory::fd`].
     pub(crate) fn shared(len: usize) -> io::Result<Self> {
-        let flags = MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING;
-        let fd = fs::memfd_create("frameloop-buffer", flags)?;
-        fs::ftruncate(&fd, bytes(len)? as u64)?;
+        let fd = super::sealed::unsealed("frameloop-buffer", bytes(len)?)?;
         let start = map_file(fd.as_fd(), len, ProtFlags::READ | ProtFlags::WRITE)?;
         let memory = Self::mapped(start, len, Origin::Shared(fd))?;
         if let Some(fd) = memory.fd() {
@@ -62,19 +60,7 @@ impl Memory {
 
     /// The first `len` words of another process's memory, if reading them can never fault.
     pub(crate) fn foreign(fd: BorrowedFd<'_>, len: usize) -> io::Result<Self> {
-        let refuse = |why: String| Err(io::Error::new(io::ErrorKind::InvalidData, why));
-        // The seal comes first: only then does the size stay as it was read.
-        if !fs::fcntl_get_seals(fd).is_ok_and(|seals| seals.contains(SealFlags::SHRINK)) {
-            return refuse("the buffer is not a memfd sealed against shrinking".into());
-        }
-        // A hole in a file of huge pages faults once none is left.
-        if i128::from(fs::fstatfs(fd)?.f_type) != i128::from(libc::TMPFS_MAGIC) {
-            return refuse("the buffer is not in ordinary shared memory".into());
-        }
-        let (held, needed) = (fs::fstat(fd)?.st_size, bytes(len)?);
-        if (held as u64) < needed as u64 {
-            return refuse(format!("the buffer has {held} bytes, but needs {needed}"));
-        }
+        super::sealed::check_mappable(fd, "the buffer", bytes(len)?)?;
         Self::mapped(map_file(fd, len, ProtFlags::READ)?, len, Origin::Foreign)
     }
 
@@ -229,8 +215,7 @@ mod tests {
         let short = Memory::shared(10).unwrap();
         assert!(reason(short.fd().unwrap(), 11).contains("has 40 bytes, but needs 44"));
 
-        let unsealed = fs::memfd_create("unsealed", MemfdFlags::ALLOW_SEALING).unwrap();
-        fs::ftruncate(&unsealed, 4096).unwrap();
+        let unsealed = crate::sys::sealed::unsealed("unsealed", 4096).unwrap();
         assert!(reason(unsealed.as_fd(), 1).contains("sealed"));
 
         let (pipe, _writer) = io::pipe().unwrap();

@@ -13,18 +13,24 @@ pub(crate) mod cpu_timer;
 #[cfg(feature = "stacks")]
 pub(crate) mod file_map;
 pub(crate) mod fork;
-#[cfg(feature = "remote")]
+#[cfg(feature = "binder")]
+pub(crate) mod fork_close;
+#[cfg(feature = "binder")]
 pub(crate) mod ipc;
 #[cfg(feature = "graphics")]
 pub(crate) mod memory;
 pub(crate) mod poll;
+#[cfg(feature = "binder")]
+pub(crate) mod priority;
 #[cfg(all(feature = "wayland-server", feature = "stacks"))]
 pub(crate) mod proc_stat;
 #[cfg(all(feature = "wayland-server", feature = "stacks"))]
 pub(crate) mod ptrace;
-#[cfg(feature = "remote")]
+#[cfg(any(feature = "binder", feature = "graphics"))]
 pub(crate) mod sealed;
 pub(crate) mod seqpacket;
+#[cfg(feature = "binder")]
+pub(crate) mod shared;
 pub(crate) mod signal;
 #[cfg(all(feature = "wayland-server", feature = "stacks"))]
 pub(crate) mod supervisor;
@@ -42,11 +48,11 @@ pub(crate) mod x11;
 pub(crate) mod xkb;
 
 /// How soon to send again, after the kernel has refused more fds in flight.
-#[cfg(any(feature = "remote", feature = "wayland-server"))]
+#[cfg(any(feature = "binder", feature = "wayland-server"))]
 pub(crate) const FD_RETRY: std::time::Duration = std::time::Duration::from_millis(10);
 
 /// The kernel's id for the calling thread.
-#[cfg(feature = "stacks")]
+#[cfg(any(feature = "binder", feature = "stacks"))]
 pub(crate) fn thread_id() -> i32 {
     rustix::thread::gettid().as_raw_nonzero().get()
 }

@@ -132,11 +132,6 @@ impl Epoll {
             _ if before == after || !self.is_own() => return Ok(()),
             (None, _) => libc::EPOLL_CTL_ADD,
             (_, None) => libc::EPOLL_CTL_DEL,
-            // The kernel cannot change an exclusive watch.
-            (_, Some(flags)) if flags.contains(Flags::EXCLUSIVE) => {
-                self.update(fd, token, before, None)?;
-                libc::EPOLL_CTL_ADD
-            }
             _ => libc::EPOLL_CTL_MOD,
         };
         let mut event = libc::epoll_event {
@@ -208,9 +203,19 @@ pub(crate) fn identity(fd: RawFd) -> Option<(libc::dev_t, libc::ino_t)> {
 
 /// Whether an error is pending on `fd`.
 pub(crate) fn has_error(fd: BorrowedFd<'_>) -> bool {
+    conditions(fd).contains(PollFlags::ERR)
+}
+
+/// Whether `fd` has been hung up, though data may be left to read.
+#[cfg(feature = "binder")]
+pub(crate) fn is_hung_up(fd: BorrowedFd<'_>) -> bool {
+    conditions(fd).contains(PollFlags::HUP)
+}
+
+fn conditions(fd: BorrowedFd<'_>) -> PollFlags {
     let mut fds = [PollFd::from_borrowed_fd(fd, PollFlags::empty())];
-    rustix::event::poll(&mut fds, Some(&timespec(0))).is_ok()
-        && fds[0].revents().contains(PollFlags::ERR)
+    let polled = rustix::event::poll(&mut fds, Some(&timespec(0)));
+    polled.map_or(PollFlags::empty(), |_| fds[0].revents())
 }
 
 /// The bytes waiting in a pipe, socket or terminal; 0 for other kinds of fd.

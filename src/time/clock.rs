@@ -126,6 +126,12 @@ impl Clock {
         sys::thread::without_signals(|| self.spawn(name, f))
     }
 
+    /// Tells the simulations of one process apart.
+    #[cfg(feature = "binder")]
+    pub(crate) fn simulation_id(&self) -> Option<u64> {
+        Some(self.0.as_ref()?.id)
+    }
+
     pub(super) fn member(&self) -> Option<Rc<Member>> {
         Member::of(self.0.as_ref()?)
     }

@@ -24,6 +24,9 @@ thread_local! {
 }
 
 pub(super) struct World {
+    /// Never reused in the process.
+    #[cfg(feature = "binder")]
+    pub(super) id: u64,
     pub(super) schedule: Mutex<Schedule>,
     /// A copy of the schedule's time, to read without the lock.
     now: AtomicU64,
@@ -42,7 +45,11 @@ struct End {
 
 impl World {
     pub(super) fn new(slowdown: Option<f64>, step_limit: u64, stall_limit: Duration) -> Self {
+        #[cfg(feature = "binder")]
+        static NEXT_ID: AtomicU64 = AtomicU64::new(0);
         Self {
+            #[cfg(feature = "binder")]
+            id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
             schedule: Mutex::new(Schedule::new(START, step_limit)),
             now: AtomicU64::new(START.as_nanos()),
             wake_ups: AtomicU64::new(0),

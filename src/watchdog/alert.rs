@@ -20,6 +20,9 @@ pub struct Alert {
     /// Where a stuck looper is. It is known if the watchdog or the looper's Choreographer was told
     /// to sample stacks.
     pub stack: Option<Stack>,
+    /// The Binder call that a stuck looper is waiting for. Its label names the interface, the
+    /// method and the serving process.
+    pub call: Option<Site>,
 }
 
 /// A problem is reported once at each stage that it reaches.
@@ -90,7 +93,8 @@ impl fmt::Display for Alert {
                     "the {kind} callback from {site} held the thread for {duration:.1?}"
                 )?;
                 let code = self.stack.as_ref().and_then(Stack::innermost_own);
-                code.map_or(Ok(()), |code| write!(f, ", in {code}"))
+                code.map_or(Ok(()), |code| write!(f, ", in {code}"))?;
+                (self.call.iter()).try_for_each(|call| write!(f, ", waiting at {call}"))
             }
             Problem::Barrier {
                 site,

@@ -89,6 +89,7 @@ impl Subject {
                 stage,
                 duration,
                 stack: None,
+                call: looper.as_ref().and_then(Handler::awaited),
             };
             alerts.push((alert, looper));
         };

@@ -92,10 +92,14 @@ impl Child {
         fs::read_to_string(format!("/proc/{}/{name}", self.process.id())).unwrap()
     }
 
-    /// The inodes of the memfds that it has mapped.
+    /// The inodes of the memfds that it has mapped: buffers, and the memory of links.
     pub fn buffers(&self) -> Vec<String> {
+        self.mapped("/memfd:")
+    }
+
+    pub fn mapped(&self, name: &str) -> Vec<String> {
         let maps = self.proc_file("maps");
-        let shared = maps.lines().filter(|line| line.contains("/memfd:"));
+        let shared = maps.lines().filter(|line| line.contains(name));
         let mut inodes = Vec::from_iter(shared.map(|line| line.split(' ').nth(4).unwrap().into()));
         inodes.sort();
         inodes

@@ -85,7 +85,7 @@ fn an_app_is_shown_from_buffers_that_are_shared_once() {
     play_role();
     let stage = Stage::new();
     stage.assert_running(50);
-    let (served, own) = (stage.server.buffers(), stage.good.buffers());
+    let [served, own] = [&stage.server, &stage.good].map(|it| it.mapped("/memfd:frameloop-buffer"));
     assert!((2..=3).contains(&served.len()), "{served:?}");
     assert!(served.iter().all(|inode| own.contains(inode)));
     assert!(served.is_sorted_by(|a, b| a < b));

@@ -1,5 +1,7 @@
 //! The commands `serve`, `app` and `demo --processes`, with no display.
 
+mod service;
+
 use std::fs;
 use std::process::{Child, Command, Output, Stdio};
 use std::time::{Duration, Instant};

@@ -81,13 +81,9 @@ struct Entry {
 
 /// When a watch is called.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Trigger {
+pub(super) enum Trigger {
     /// For as long as its fd is ready.
     Level,
-    /// The same, but an event wakes only the first looper that is asleep, in the order of their
-    /// watching. It is not told of the end of input.
-    #[cfg_attr(not(feature = "remote"), allow(dead_code))]
-    Exclusive,
     /// Each time that its fd becomes ready.
     Edge,
 }
@@ -203,7 +199,7 @@ impl Local {
     }
 
     #[track_caller]
-    pub(crate) fn add_watch<T: AsFd + 'static>(
+    pub(super) fn add_watch<T: AsFd + 'static>(
         &self,
         source: T,
         interest: Interest,
@@ -271,7 +267,6 @@ impl Core {
         let update = |entry: &mut Entry| {
             let flags = flags.map(|flags| match entry.trigger {
                 Trigger::Level => flags,
-                Trigger::Exclusive => flags & (Flags::IN | Flags::OUT) | Flags::EXCLUSIVE,
                 Trigger::Edge => flags | Flags::PRI | Flags::ET,
             });
             (self.watches).update(self.shared.poller(), token, entry.fd, entry.flags, flags)?;

@@ -49,7 +49,7 @@ impl<S: 'static> LooperThread<S> {
     }
 
     /// For the library's own threads, which take no signal that is meant for the program.
-    #[cfg(feature = "graphics")]
+    #[cfg(any(feature = "binder", feature = "graphics"))]
     #[track_caller]
     pub(crate) fn spawn_own<F>(name: &str, init: F) -> Result<Self, SpawnError>
     where

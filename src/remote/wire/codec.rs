@@ -8,7 +8,8 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::binder::{Fault, Parcel, Reader};
+use super::{Parcel, Reader};
+use crate::binder::link::Fault;
 use crate::time::Timestamp;
 
 pub(in crate::remote) trait Wire: Sized {

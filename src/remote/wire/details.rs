@@ -4,7 +4,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::codec::{Wire, enums, structs};
-use crate::binder::{Fault, Parcel, Reader};
+use super::{Parcel, Reader};
+use crate::binder::link::Fault;
 use crate::record::{
     Definitions, FrameRecord, Location, NumberedStacks, Stack, StackNumbers, StackSample, WaitKind,
 };

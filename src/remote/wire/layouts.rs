@@ -1,7 +1,8 @@
 //! The layout of each of the library's types that crosses a link.
 
 use super::codec::{Wire, converted, enums, structs};
-use crate::binder::{Fault, Parcel, Reader};
+use super::{Parcel, Reader};
+use crate::binder::link::Fault;
 use crate::compositor::{Change, Control, DisplayState, Event, LayerKey, Stream, Timing};
 use crate::geometry::{Color, Point, Rect, Size};
 use crate::input::{

@@ -3,18 +3,20 @@
 mod codec;
 mod details;
 mod layouts;
+mod parcel;
 
 pub(super) use codec::Wire;
 pub(super) use details::Details;
+pub(super) use parcel::{Parcel, Reader};
 
 use self::codec::{enums, structs};
-use crate::binder::{Fault, Parcel, Reader, Terms};
+use crate::binder::link::{self, Fault, Terms};
 use crate::compositor::{Change, Control, DisplayState, LayerKey, Stream, Timing};
 use crate::geometry::Size;
 use crate::record::FrameRecord;
 use crate::render::Property;
 
-pub(super) const VERSION: u32 = 2;
+pub(super) const VERSION: u32 = link::VERSION;
 /// A server greets with this version, which every app knows, and then speaks the app's.
 pub(super) const FIRST_VERSION: u32 = 1;
 /// The most items in one message from an app, which bounds the work that one packet causes.
@@ -25,9 +27,8 @@ pub(super) const MAX_NAME: usize = 256;
 pub(super) fn terms(version: u32, queued_bytes: usize) -> Terms {
     Terms {
         version,
-        accepts: (FIRST_VERSION, VERSION),
+        accepts: FIRST_VERSION..=VERSION,
         queued_bytes,
-        batch: MAX_ITEMS,
     }
 }
 

@@ -2,7 +2,17 @@
 
 use std::fmt;
 
-use super::Fault;
+use crate::record::Plain;
+
+/// Why a link cannot go on: mostly, a rule that the peer broke. The peer is told.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Fault(pub(crate) String);
+
+impl<T: Into<String>> From<T> for Fault {
+    fn from(reason: T) -> Self {
+        Self(reason.into())
+    }
+}
 
 /// Why a link has ended. A peer's reason is untrusted text.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -27,12 +37,7 @@ impl fmt::Display for Death {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Closed(None) | Self::Farewell(None) => f.write_str("the link was closed"),
-            Self::Closed(Some(reason)) | Self::Farewell(Some(reason)) => {
-                reason.chars().try_for_each(|c| match c.is_control() {
-                    true => c.escape_default().fmt(f),
-                    false => c.fmt(f),
-                })
-            }
+            Self::Closed(Some(reason)) | Self::Farewell(Some(reason)) => Plain(reason).fmt(f),
             Self::Vanished => f.write_str("its process has died"),
             Self::Version { ours, theirs } => write!(
                 f,

@@ -1,42 +1,47 @@
-//! Puts the compositor's events on an app's socket, and saves the app a wake-up where it can.
+//! Puts the compositor's events on an app's link, and saves the app a wake-up where it can.
 
 use parking_lot::Mutex;
 
+use super::channel::{Channel, Departure};
 use super::wire::{FIRST_VERSION, Wire};
-use crate::binder::Peer;
 use crate::compositor::{Event, Request, Sink, Stream};
 
-pub(super) struct Courier {
-    peer: Peer,
+pub(super) struct EventSender {
+    channel: Channel,
     pace: Mutex<Pace>,
 }
 
-impl Courier {
-    pub(super) fn new(peer: Peer) -> Self {
+impl EventSender {
+    pub(super) fn new(channel: Channel) -> Self {
         let pace = Mutex::default();
-        Self { peer, pace }
+        Self { channel, pace }
     }
 
     /// It must see each request before the compositor does.
     pub(super) fn note(&self, request: &Request) {
         if let Request::Commit { stream, frame, .. } = *request {
             self.pace.lock().committed(stream, frame.is_some());
-            self.peer.send(|_| {});
+            self.channel.flush(Departure::Urgent);
         }
     }
 }
 
-impl Sink<Event> for Courier {
+impl Sink<Event> for EventSender {
     fn send(&self, event: Event) {
         // Held until the event is in the parcel, which the next commit must find it in.
         let mut pace = self.pace.lock();
         let can_wait = pace.can_wait(&event);
-        match event {
-            Event::Closed(reason) => self.peer.close(reason),
-            Event::SurfaceVisible { .. } if self.peer.their_version() == Some(FIRST_VERSION) => {}
-            _ if can_wait => self.peer.append(|parcel| event.put(parcel)),
-            _ => self.peer.send(|parcel| event.put(parcel)),
-        }
+        let departure = match event {
+            Event::Closed(reason) => return self.channel.close(reason),
+            Event::SurfaceVisible { .. } if self.channel.link().version() == FIRST_VERSION => {
+                return;
+            }
+            _ if can_wait => Departure::Later,
+            // These are for a thread that may be blocked, or for an app that may be stuck.
+            Event::Released(_) | Event::SurfaceVisible { .. } | Event::Probe => Departure::Urgent,
+            _ => Departure::Now,
+        };
+        self.channel.add(departure, |parcel| event.put(parcel));
     }
 }
 

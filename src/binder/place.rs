@@ -1,5 +1,6 @@
 //! Where servers are found: sockets by name, in a folder that only the user can open.
 
+use std::cell::Cell;
 use std::fs::{self, DirBuilder, File, TryLockError};
 use std::io::{self, ErrorKind};
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
@@ -7,16 +8,16 @@ use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use crate::sys::ipc;
+use crate::sys::fork::Process;
+use crate::sys::fork_close::ClosedOnFork;
+use crate::sys::ipc::{self, Address};
 use crate::time::Clock;
 
-const MAX_NAME: usize = 64;
 const RETRY: Duration = Duration::from_millis(20);
 
 /// Why a name cannot be served or reached.
 #[derive(Debug)]
 pub(crate) enum NameError {
-    Invalid,
     /// A live server has it.
     Taken,
     /// No server has it.
@@ -46,8 +47,7 @@ impl Place {
     }
 
     /// Takes the name, from a server that has crashed if need be.
-    pub(crate) fn listen(&self) -> Result<Listener, NameError> {
-        self.check_name()?;
+    pub(crate) fn listen(&self, backlog: i32) -> Result<Listener, NameError> {
         match DirBuilder::new().mode(0o700).create(&self.folder) {
             Err(error) if error.kind() != ErrorKind::AlreadyExists => Err(error),
             _ => check_private(&self.folder),
@@ -56,22 +56,23 @@ impl Place {
         let path = self.socket();
         let lock = Lock::take(path.with_extension("lock"))?;
         // With the lock held, any socket here is a dead server's.
-        let _ = fs::remove_file(&path);
+        let had_predecessor = fs::remove_file(&path).is_ok();
+        let socket = ipc::listen(Address::File(&path), backlog).map_err(at(&path))?;
         Ok(Listener {
-            socket: ipc::listen(&path).map_err(at(&path))?,
-            path,
-            _lock: lock,
+            socket: ClosedOnFork::new(socket),
+            file: Cell::new(Some(path)),
+            lock: Some(lock),
+            had_predecessor,
         })
     }
 
     /// Connects to the name's server, waiting up to `patience` for one to appear.
     pub(crate) fn connect(&self, patience: Duration) -> Result<OwnedFd, NameError> {
-        self.check_name()?;
         let (clock, path) = (Clock::current(), self.socket());
         let deadline = clock.now() + patience;
         loop {
             let checked = check_private(&self.folder).map_err(|error| (&self.folder, error));
-            let connect = |()| ipc::connect(&path).map_err(|error| (&path, error));
+            let connect = |()| ipc::connect(Address::File(&path)).map_err(|error| (&path, error));
             let (path, error) = match checked.and_then(connect) {
                 Ok(socket) => return Ok(socket),
                 Err(failure) => failure,
@@ -86,12 +87,6 @@ impl Place {
             }
             clock.sleep_until(deadline.min(clock.now() + RETRY));
         }
-    }
-
-    pub(crate) fn check_name(&self) -> Result<(), NameError> {
-        let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte);
-        let is_valid = (1..=MAX_NAME).contains(&self.name.len()) && self.name.bytes().all(is_plain);
-        is_valid.then_some(()).ok_or(NameError::Invalid)
     }
 }
 
@@ -120,7 +115,8 @@ fn check_private(folder: &Path) -> io::Result<()> {
 #[derive(Debug)]
 struct Lock {
     path: PathBuf,
-    _file: File,
+    _file: ClosedOnFork,
+    process: Process,
 }
 
 impl Lock {
@@ -135,7 +131,12 @@ impl Lock {
             })?;
             // A server that was just ending may have removed the file that was opened.
             if file.metadata().map_err(at(&path))?.nlink() > 0 {
-                return Ok(Self { path, _file: file });
+                let (_file, process) = (ClosedOnFork::new(file.into()), Process::current());
+                return Ok(Self {
+                    path,
+                    _file,
+                    process,
+                });
             }
         }
     }
@@ -143,19 +144,37 @@ impl Lock {
 
 impl Drop for Lock {
     fn drop(&mut self) {
-        let _ = fs::remove_file(&self.path);
+        if self.process.is_current() {
+            let _ = fs::remove_file(&self.path);
+        }
     }
 }
 
 /// A listening socket. Dropping it gives up its name, and leaves no file.
-#[derive(Debug)]
 pub(crate) struct Listener {
-    socket: OwnedFd,
-    path: PathBuf,
-    _lock: Lock,
+    socket: ClosedOnFork,
+    file: Cell<Option<PathBuf>>,
+    lock: Option<Lock>,
+    /// Whether an earlier server had left its socket's file.
+    pub(super) had_predecessor: bool,
 }
 
 impl Listener {
+    /// Listens at a name that has no file.
+    pub(super) fn at_abstract(name: &str, backlog: i32) -> io::Result<Self> {
+        Ok(Self {
+            socket: ClosedOnFork::new(ipc::listen(Address::Abstract(name), backlog)?),
+            file: Cell::new(None),
+            lock: None,
+            had_predecessor: false,
+        })
+    }
+
+    /// Leaves the socket's file behind, as a crash would.
+    pub(super) fn keep_file(&self) {
+        self.file.set(None);
+    }
+
     pub(crate) fn accept(&self) -> io::Result<Option<OwnedFd>> {
         ipc::accept(self.as_fd())
     }
@@ -169,6 +188,10 @@ impl AsFd for Listener {
 
 impl Drop for Listener {
     fn drop(&mut self) {
-        let _ = fs::remove_file(&self.path);
+        if let (Some(file), Some(lock)) = (self.file.take(), &self.lock)
+            && lock.process.is_current()
+        {
+            let _ = fs::remove_file(file);
+        }
     }
 }

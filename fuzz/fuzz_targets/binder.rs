@@ -1,0 +1,7 @@
+//! A Binder server, and a peer whose every byte is chosen.
+
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+    frameloop::binder::fuzz::link(input);
+});

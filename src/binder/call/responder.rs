@@ -1,0 +1,123 @@
+//! Answering a call, now or later. Every call is answered exactly once.
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::sync::Arc;
+
+use serde::Serialize;
+
+use super::Destination;
+use crate::binder::link::{Failure, ReplyTo};
+use crate::binder::node::Peer;
+use crate::binder::value::{Parcel, Writer};
+use crate::binder::{Error, Status};
+
+/// Where a call came from. Each weight is given back to its peer with the answer.
+pub(crate) enum Route {
+    Remote(Arc<Peer>, ReplyTo, u32),
+    Local(Destination),
+    OneWay(Option<(Arc<Peer>, u32)>),
+}
+
+/// Dropping it answers with a failure.
+pub(crate) struct Responder {
+    route: Option<Route>,
+    /// The method, once it has begun.
+    pub(super) running: Option<&'static str>,
+}
+
+impl Responder {
+    pub(crate) fn new(route: Route) -> Self {
+        Self {
+            route: Some(route),
+            running: None,
+        }
+    }
+
+    pub(crate) fn is_one_way(&self) -> bool {
+        matches!(self.route, Some(Route::OneWay(_)))
+    }
+
+    pub(super) fn take(&mut self) -> Self {
+        Self {
+            route: self.route.take(),
+            running: self.running,
+        }
+    }
+
+    pub(super) fn answer<T: Serialize + ?Sized>(&mut self, value: &T) {
+        let parcel = match self.is_one_way() {
+            true => Ok(Parcel::default()),
+            false => Writer::default().put(value).finish(),
+        };
+        self.respond(parcel.map_err(|error| Failure::BadReply(error.to_string())));
+    }
+
+    pub(crate) fn respond(&mut self, reply: Result<Parcel, Failure>) {
+        let method = self.running.unwrap_or("a method");
+        match self.route.take() {
+            Some(Route::Remote(peer, to, weight)) => peer.reply(to, weight, reply),
+            Some(Route::Local(destination)) => {
+                let label = destination.method.label;
+                destination.deliver(reply.map_err(|failure| Error::from_failure(failure, label)));
+            }
+            Some(Route::OneWay(from)) => {
+                if let Err(failure) = reply
+                    && failure != Failure::Dead
+                    && from.as_ref().is_none_or(|(peer, _)| peer.may_log())
+                {
+                    log::warn!(
+                        "a one-way call to {method} failed: {}",
+                        Error::from_failure(failure, "of that number")
+                    );
+                }
+                from.inspect(|(peer, weight)| peer.link.finish(*weight));
+            }
+            None => {}
+        }
+    }
+}
+
+impl Drop for Responder {
+    fn drop(&mut self) {
+        if self.route.is_some() {
+            self.respond(Err(match self.running {
+                None => Failure::Dead,
+                Some(_) if std::thread::panicking() => {
+                    Failure::Panicked("while it held the reply".into())
+                }
+                Some(_) => Failure::Unanswered,
+            }));
+        }
+    }
+}
+
+/// The answer to a call, to be given later and from any thread.
+///
+/// A method that takes a `Reply<T>` returns nothing, and its proxy returns a `T`. Dropping this
+/// fails the call with [`Error::Unanswered`].
+#[must_use = "the call fails when this is dropped"]
+pub struct Reply<T>(Responder, PhantomData<fn(T)>);
+
+impl<T: Serialize> Reply<T> {
+    pub(super) fn new(responder: Responder) -> Self {
+        Self(responder, PhantomData)
+    }
+
+    /// Answers. Nothing tells whether the caller is still waiting.
+    pub fn send(mut self, value: T) {
+        self.0.answer(&value);
+    }
+
+    /// Fails the call with [`Error::Failed`].
+    pub fn fail(mut self, status: Status) {
+        self.0
+            .respond(Err(Failure::Failed(Error::Failed(status).into())));
+    }
+}
+
+impl<T> fmt::Debug for Reply<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Reply").field(&self.0.running).finish()
+    }
+}
