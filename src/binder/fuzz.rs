@@ -22,7 +22,7 @@ use super::{Caller, Fd, Object, Reply, SharedMemory, SharedWords, Status};
 use crate::binder;
 use crate::looper::{Local, Looper, Turn};
 use crate::sys::shared::{Atomics, Frozen};
-use crate::sys::{ipc, sealed, seqpacket};
+use crate::sys::{ipc, seqpacket};
 
 const CONTROL_WORDS: usize = 128;
 const RING_WORDS: usize = 32 * 4096;
@@ -176,7 +176,7 @@ fn fd(kind: u8, bytes: &[u8]) -> io::Result<OwnedFd> {
         0 => Frozen::fill(bytes.len().max(1), |memory| {
             memory[..bytes.len()].copy_from_slice(bytes)
         }),
-        1 => sealed::create(&[0xC0; 64]),
+        1 => Ok(Atomics::create("fuzz", 0, 8)?.1),
         2 => Ok(seqpacket::pair(4096)?.0),
         _ => Ok(io::pipe()?.0.into()),
     }

@@ -22,7 +22,12 @@ pub(super) const LINKS_PER_PROCESS: usize = 16;
 /// The messages in flight between other processes that hold this one's objects.
 pub(super) const PINS: usize = 128;
 /// The threads that wait for one another in a chain of calls.
-pub(super) const CHAIN: usize = 256;
+pub(super) const CHAIN: usize = 64;
+/// The calls that one thread waits for at once. Each may take tens of KiB of its stack.
+pub(super) const NESTED: usize = 32;
+/// The weight of the one-way calls that ended links have left to run, and what each link adds to it.
+pub(super) const LEFT_BEHIND: u64 = 16 << 20;
+pub(super) const ENDED_LINK_WEIGHT: u64 = 16 << 10;
 /// One process's names, subscriptions and declarations.
 pub(super) const MANAGER_ENTRIES: usize = 512;
 pub(super) const SHARED_BYTES: usize = 1 << 30;

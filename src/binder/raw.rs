@@ -49,13 +49,18 @@ impl Raw {
         Ok(Self { bytes, fds })
     }
 
-    fn into_parcel(self) -> Parcel {
-        let fds = self.fds.into_iter().map(Arc::new).collect();
+    fn into_parcel(mut self) -> Parcel {
         Parcel {
-            body: Body::Inline(self.bytes),
-            fds,
+            body: Body::Inline(std::mem::take(&mut self.bytes)),
+            fds: self.fds.drain(..).map(Arc::new).collect(),
             objects: Vec::new(),
         }
+    }
+}
+
+impl Drop for Raw {
+    fn drop(&mut self) {
+        link::recycle(std::mem::take(&mut self.bytes));
     }
 }
 

@@ -140,9 +140,6 @@ fn sample() -> Vec<u8> {
 
 #[test]
 fn version_2_is_still_written_and_read_as_it_was() {
-    if SAMPLE.is_empty() {
-        std::fs::write("tests/data/wire/binder-2.bin", sample()).unwrap();
-    }
     assert_eq!(sample(), SAMPLE);
     assert_eq!(
         fuzz::link(SAMPLE),
@@ -152,7 +149,7 @@ fn version_2_is_still_written_and_read_as_it_was() {
             "make",
             "keep [false, true, true]",
             "open Some(4) None",
-            "open None Some(13889313184910721216)",
+            "open None Some(0)",
             "later",
             "fail Specific(-2) no",
             "call_back fuzz",

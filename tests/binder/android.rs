@@ -86,7 +86,7 @@ fn a_server_calls_others_that_it_was_handed_and_each_call_back_runs_on_the_waiti
         }
         let endless = a.bounce(b.clone(), a.clone());
         let error = endless.unwrap_err().to_string();
-        assert!(error.contains("nested 256 deep"), "{error}");
+        assert!(error.contains("nested 64 deep"), "{error}");
     });
 }
 

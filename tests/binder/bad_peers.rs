@@ -3,9 +3,10 @@
 use std::fs;
 use std::os::fd::AsFd;
 use std::os::unix::fs::{FileExt, PermissionsExt};
+use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
-use frameloop::binder::{Error, Object, Pool};
+use frameloop::binder::{Error, Object, Pool, SharedWords};
 use rustix::fs::SealFlags;
 use rustix::net::SocketAddrUnix;
 use rustix::process::{Uid, geteuid};
@@ -288,9 +289,9 @@ fn references_and_links_are_limited_for_each_peer() {
     hoard.clear();
     let (_other, other) = scene.stage.start("other");
     let token = || TokenProxy::on_pool(&pool, Logged(0, None));
-    let kept = (0..)
-        .take_while(|&slot| other.keep(slot, token()).is_ok())
-        .count();
+    let hasty: LabProxy = scene.stage.binder.get("other").unwrap();
+    let keep = |slot| other.ping().and_then(|()| hasty.keep(slot, token()));
+    let kept = (0..).take_while(|&slot| keep(slot).is_ok()).count();
     assert_eq!(
         (kept, scene.good.give_back(vec![token().into()]).is_ok()),
         (10_000, true)
@@ -344,4 +345,64 @@ fn another_user_is_refused_even_if_the_folder_has_been_opened_up() {
     });
     assert!(farewell.contains("is not user 65534's"), "{farewell}");
     scene.assert_nothing_is_left("stranger");
+}
+
+#[test]
+fn an_object_that_was_asked_for_in_vain_is_not_released_by_that() {
+    let scene = Scene::new();
+    let mut mock = scene.join();
+    let [lab, one] = [varint(mock.lab), varint(1)];
+    let (outcome, _) = mock.ask("make", &[], b"\x81\x07");
+    let token = outcome[3..12].to_vec();
+    // The lab keeps the token, which no other process then holds.
+    mock.ask("keep", &[[vec![1], token.clone()].concat()], b"\x00\x00");
+    let release = [vec![3], token.clone(), one].concat();
+    mock.send(&release, &[], &[]);
+    mock.send(&[vec![4, 1], token.clone()].concat(), &[], &[]);
+    assert_eq!(mock.next().0, [vec![6], token.clone()].concat());
+    mock.ask("kept", &[], b"\x00");
+    mock.send(&release, &[], &[]);
+    let both = [token, lab].map(|id| [vec![1], id].concat());
+    assert_eq!(
+        mock.ask("is_self", &both, b"\x01"),
+        (vec![0, 0], vec![0xF5])
+    );
+}
+
+#[test]
+fn one_fd_cannot_be_mapped_without_end() {
+    let scene = Scene::new();
+    let mut mock = scene.join();
+    let body = [&b"\x99\x03\xE8"[..], &[0; 1000]].concat();
+    mock.send(
+        &call(Some(0), mock.lab, "test.Lab/flags", &[]),
+        &body,
+        &[std::io::stdin().as_fd()],
+    );
+    assert_fails(mock.reply(), MALFORMED, "too often");
+}
+
+#[test]
+fn a_peer_that_connects_again_and_again_leaves_a_bounded_number_of_calls() {
+    let (scene, words) = (Scene::new(), SharedWords::new(2).unwrap());
+    let blocked = scene.good.block_async(words.clone());
+    for _ in 0..50 {
+        let binder = crate::child::binder(&scene.stage.folder, "again");
+        let lab: LabProxy = binder.get("lab").unwrap();
+        drop(lab.ask_async());
+        (0..1500).for_each(|_| lab.note(0, Duration::ZERO).unwrap());
+        lab.describe().unwrap();
+    }
+    eventually("the links end", || {
+        scene.good.describe().unwrap().holders == 2
+    });
+    words[1].store(1, SeqCst);
+    futures::executor::block_on(blocked).unwrap();
+    let mut notes = 0;
+    eventually("the notes run", || {
+        notes += scene.good.notes().unwrap().len();
+        scene.server.holdings()[1] == scene.holdings[1]
+    });
+    notes += scene.good.notes().unwrap().len();
+    assert_eq!((notes, scene.good.answer(None)), (40 * 1500, Ok(0)));
 }

@@ -132,11 +132,13 @@ impl Waiter {
         let mut chain = Vec::with_capacity(1);
         let _ = CHAIN.try_with(|outer| chain.extend_from_slice(&outer.borrow()));
         let mut inbox = waiter.inbox.lock();
-        if chain.len().max(inbox.open.len()) >= limits::CHAIN {
-            return Err(Error::TooLarge(format!(
-                "calls are nested {} deep",
-                limits::CHAIN
-            )));
+        for (depth, limit) in [
+            (chain.len(), limits::CHAIN),
+            (inbox.open.len(), limits::NESTED),
+        ] {
+            if depth >= limit {
+                return Err(Error::TooLarge(format!("calls are nested {limit} deep")));
+            }
         }
         inbox.tokens.1 += 1;
         let token = inbox.tokens.0.hash_one(inbox.tokens.1);

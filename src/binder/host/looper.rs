@@ -81,6 +81,9 @@ impl Lanes {
                     .remove(&lane)
                     .filter(|it| it.capacity() <= 512)
                     .unwrap_or_default();
+            } else if matches!(job, Some(Job::Drop(..))) {
+                // A call can make many objects, so their drops must not wait a turn each.
+                self.turns.push_front(lane);
             } else {
                 self.turns.push_back(lane);
             }
@@ -109,6 +112,22 @@ impl LooperQueue {
         if needs_post {
             self.post();
         }
+    }
+
+    pub(super) fn extract(&self, lane: u64, is_chosen: impl Fn(&Job) -> bool) -> VecDeque<Job> {
+        let mut lanes = self.lanes.lock();
+        let mut chosen = VecDeque::from_iter(lanes.first.take_if(|job| is_chosen(job)));
+        let Some(jobs) = lanes.jobs.get_mut(&lane) else {
+            return chosen;
+        };
+        let (mut later, kept) = jobs.drain(..).partition(is_chosen);
+        *jobs = kept;
+        chosen.append(&mut later);
+        if jobs.is_empty() {
+            lanes.jobs.remove(&lane);
+            lanes.turns.retain(|&it| it != lane);
+        }
+        chosen
     }
 
     fn post(self: &Arc<Self>) {

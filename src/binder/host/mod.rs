@@ -88,6 +88,15 @@ impl Host {
         self.life().is_closed.load(SeqCst)
     }
 
+    /// Drops those of a peer's waiting calls that are unwanted. Hold no lock.
+    pub(crate) fn discard_calls(&self, lane: u64, is_unwanted: &dyn Fn(&Request) -> bool) {
+        let is_unwanted = |job: &Job| matches!(job, Job::Call(call) if call.caller.connection() == lane && is_unwanted(call));
+        let _jobs = match self {
+            Self::Looper(queue) => queue.extract(lane, is_unwanted),
+            Self::Pool(pool) => pool.extract(lane, is_unwanted),
+        };
+    }
+
     /// A closed host drops the job, which fails a call. Hold no lock.
     pub(crate) fn push(&self, lane: u64, job: Job) {
         match self {

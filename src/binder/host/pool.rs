@@ -1,5 +1,6 @@
 //! A pool of threads as a host.
 
+use std::collections::VecDeque;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
@@ -168,6 +169,10 @@ impl Shared {
         if state.queue.push(lane, order, job) {
             state.idle.pop().inspect(|signal| signal.notify_all());
         }
+    }
+
+    pub(super) fn extract(&self, lane: u64, is_chosen: impl Fn(&Job) -> bool) -> VecDeque<Job> {
+        self.state.lock().queue.extract(lane, is_chosen)
     }
 
     fn grow(self: &Arc<Self>, state: &mut MutexGuard<'_, State>) -> io::Result<()> {

@@ -58,8 +58,11 @@ impl<J> PoolQueue<J> {
         let (turn, index) = self.next()?;
         let (lane, mut jobs) = self.lanes.remove(turn)?;
         let (order, job) = jobs.remove(index)?;
-        if !jobs.is_empty() {
-            self.lanes.push_back((lane, jobs));
+        match order {
+            _ if jobs.is_empty() => {}
+            // A call can make many objects, so their drops must not wait a turn each.
+            Order::Any => self.lanes.push_front((lane, jobs)),
+            _ => self.lanes.push_back((lane, jobs)),
         }
         self.running.push(Running { lane, order });
         Some((Running { lane, order }, job))
@@ -69,6 +72,15 @@ impl<J> PoolQueue<J> {
         if let Some(index) = self.running.iter().position(|it| *it == job) {
             self.running.swap_remove(index);
         }
+    }
+
+    pub(super) fn extract(&mut self, lane: u64, is_chosen: impl Fn(&J) -> bool) -> VecDeque<J> {
+        let mut chosen = VecDeque::new();
+        if let Some((_, jobs)) = self.lanes.iter_mut().find(|it| it.0 == lane) {
+            (chosen, *jobs) = jobs.drain(..).partition(|it| is_chosen(&it.1));
+        }
+        self.lanes.retain(|it| !it.1.is_empty());
+        chosen.into_iter().map(|it| it.1).collect()
     }
 
     pub(super) fn take_all(&mut self) -> Vec<J> {
@@ -154,8 +166,14 @@ mod tests {
         ];
         assert_eq!(
             batches(queue(16, &jobs)),
-            [vec![0, 3, 2], vec![1, 4], vec![5]]
+            [vec![0, 3, 2], vec![4, 1], vec![5]]
         );
+    }
+
+    #[test]
+    fn drops_do_not_wait_a_turn_each() {
+        let jobs = [(1, TwoWay(7)), (1, TwoWay(7)), (0, Any), (0, Any), (0, Any)];
+        assert_eq!(batches(queue(16, &jobs)), [[0, 2, 3, 4, 1]]);
     }
 
     #[test]

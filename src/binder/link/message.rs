@@ -1,5 +1,6 @@
 //! What a link carries.
 
+use std::cell::Cell;
 use std::os::fd::OwnedFd;
 use std::sync::Arc;
 
@@ -74,4 +75,22 @@ pub(crate) enum Refusal {
     Full,
     TooLarge(String),
     System(String),
+}
+
+thread_local! {
+    static SPARE: Cell<Vec<u8>> = const { Cell::new(Vec::new()) };
+}
+
+/// The memory of the last body that this thread [gave back](recycle), if it has not been taken since.
+#[inline]
+pub(super) fn spare_body() -> Vec<u8> {
+    SPARE.try_with(Cell::take).unwrap_or_default()
+}
+
+/// Keeps a body's memory for the next that this thread reads, so that a steady stream allocates nothing.
+#[cfg(feature = "remote")]
+pub(crate) fn recycle(body: Vec<u8>) {
+    if (1..=32 << 10).contains(&body.capacity()) {
+        let _ = SPARE.try_with(|spare| spare.set(body));
+    }
 }

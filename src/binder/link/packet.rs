@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::message::spare_body;
 use super::{Body, Call, Fault, Frame, Message, ReplyTo};
 use crate::sys::sealed;
 
@@ -127,7 +128,9 @@ pub(super) fn to_message(
         let len = sealed::size(memory.as_fd()).ok_or("a bulk parcel is not in sealed memory")?;
         Body::Bulk(memory, check_bulk(len)?)
     } else {
-        Body::Inline(bytes.to_vec())
+        let mut body = spare_body();
+        bytes.clone_into(&mut body);
+        Body::Inline(body)
     };
     let fds = fds.into_iter().map(Arc::new).collect();
     Ok(Message { frame, body, fds })

@@ -10,6 +10,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use super::Fault;
 use super::memory::Direction;
+use super::message::spare_body;
 
 const SEGMENTS: usize = 32;
 const SEGMENT_WORDS: usize = 4096;
@@ -136,16 +137,15 @@ impl Reader {
         match word & 0x7F {
             _ if word == 0 => Ok(Next::Nothing),
             JUMP if word >> 8 < SEGMENTS as u64 => {
+                // A circle of jumps would otherwise be read for ever, at no cost to its writer.
+                direction.ring[self.position].store(0, Relaxed);
                 self.position = (word >> 8) as usize * SEGMENT_WORDS;
                 self.segments_read = self.segments_read.wrapping_add(1);
                 direction.segments_read().store(self.segments_read, SeqCst);
                 Ok(Next::Jump)
             }
             ENTRY if header.fits_at(self.position) => {
-                let (words, mut body) = (
-                    &direction.ring[self.position + 1..],
-                    Vec::with_capacity(header.inline_len().next_multiple_of(8)),
-                );
+                let (words, mut body) = (&direction.ring[self.position + 1..], spare_body());
                 load(words, header.head_len, head);
                 load(
                     &words[header.head_len.div_ceil(8)..],

@@ -87,6 +87,7 @@ impl Driver {
                 commands,
                 host: LooperHost::of(&local).host().id(),
                 peers: Mutex::default(),
+                ended: Mutex::default(),
                 imports: Mutex::default(),
             };
             Shared {

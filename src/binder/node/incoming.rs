@@ -64,7 +64,7 @@ impl Peer {
                     },
                 )?;
             }
-            Frame::Release { object, count } => self.unexport(object, count),
+            Frame::Release { object, count } => self.on_release(object, count),
             Frame::Acquire(objects) => self.on_acquire(&objects),
             Frame::Pin(objects) => self.on_pin(&objects, fd()),
             Frame::Gone(object) => {
@@ -130,6 +130,7 @@ impl Peer {
                 } else {
                     limits::CHAIN
                 });
+                chain.shrink_to_fit();
                 let caller = Caller(Some(Arc::clone(self)));
                 Request {
                     target,
@@ -156,6 +157,10 @@ impl Peer {
                 .get(&id)
                 .map(|(hold, _)| (Arc::clone(&hold.0), hold.0.host.id()))?,
         };
+        if state.hosts.iter().all(|it| it.id() != target.host.id()) {
+            state.hosts.retain(|it| !it.is_closed());
+            state.hosts.push(target.host.clone());
+        }
         if matches!(target.host, Host::Pool(_)) || target.host.id() == self.node.host {
             return Some(target);
         }

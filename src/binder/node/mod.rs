@@ -32,6 +32,8 @@ pub(crate) struct Node {
     host: u32,
     /// Its live links, by the peer's pid and key.
     peers: Mutex<BTreeMap<(u32, u64), Weak<Peer>>>,
+    /// The ended ones that left one-way calls to run.
+    ended: Mutex<Vec<Weak<Peer>>>,
     /// What it holds in other processes, by the owner's pid and the object's id.
     imports: Mutex<BTreeMap<(u32, u64), Weak<Import>>>,
 }
@@ -112,6 +114,21 @@ impl Node {
         let pid = peer.link.credentials.pid;
         ![0, self.identity.pid].contains(&pid)
             && self.peers_of(pid).len() > limits::LINKS_PER_PROCESS
+    }
+
+    /// Whether the one-way calls of a link that has ended are still to run. Without a limit, a peer
+    /// could get fresh credit by connecting again.
+    fn may_leave_calls(&self, peer: &Arc<Peer>) -> bool {
+        if peer.unfinished() == 0 {
+            return true;
+        }
+        let mut ended = self.ended.lock();
+        ended.retain(|peer| peer.upgrade().is_some_and(|it| it.unfinished() > 0));
+        let weights = ended.iter().filter_map(Weak::upgrade);
+        let weights = weights.map(|it| u64::from(it.unfinished()) + limits::ENDED_LINK_WEIGHT);
+        let has_room = weights.sum::<u64>() < limits::LEFT_BEHIND;
+        ended.extend(has_room.then(|| Arc::downgrade(peer)));
+        has_room
     }
 
     pub(crate) fn peers(&self) -> Vec<Arc<Peer>> {

@@ -11,8 +11,8 @@ use std::sync::{Arc, OnceLock, Weak};
 use parking_lot::Mutex;
 
 use super::{Command, Node};
-use crate::binder::call::Destination;
-use crate::binder::host::ROOT_HOST;
+use crate::binder::call::{Destination, Request};
+use crate::binder::host::{Host, ROOT_HOST};
 use crate::binder::link::{
     Call, Class, Failure, Frame, Identity, Link, ROOT, ReplyTo, Side, Socket, Wake,
 };
@@ -51,7 +51,11 @@ pub(super) struct State {
     pub(super) root: Option<Arc<Hosted>>,
     /// The objects that the peer holds, each with how often it has been sent.
     pub(super) exports: BTreeMap<u64, (Hold, u64)>,
+    /// How often it has asked in vain for each object, which it releases as if it had got it.
+    pub(super) refused: BTreeMap<u64, u64>,
     pub(super) imports: BTreeMap<u64, Weak<Import>>,
+    /// Where its calls may be waiting.
+    pub(super) hosts: Vec<Host>,
     /// By their numbers, which rise.
     calls: VecDeque<(u64, Destination)>,
     pub(super) next_call: u64,
@@ -145,6 +149,12 @@ impl Peer {
             imported: state.imports.range(ROOT + 1..).count(),
             calls: state.calls.len(),
         }
+    }
+
+    /// The weight of its one-way calls that have yet to run.
+    pub(super) fn unfinished(&self) -> u32 {
+        let finished = self.link.finished();
+        self.one_way.load(SeqCst).wrapping_sub(finished)
     }
 
     pub(crate) fn may_log(&self) -> bool {
@@ -266,7 +276,7 @@ impl Peer {
     }
 
     /// Once the link has ended: fails the calls, gives the notices and releases what the peer held.
-    pub(super) fn finish(&self) {
+    pub(super) fn finish(self: &Arc<Self>) {
         let finished = State {
             is_finished: true,
             ..State::default()
@@ -277,6 +287,9 @@ impl Peer {
             .peers
             .lock()
             .remove(&(self.link.credentials.pid, self.key));
+        let keeps_one_way = self.node.may_leave_calls(self);
+        let is_unwanted = |call: &Request| !(keeps_one_way && call.responder.is_one_way());
+        (state.hosts.iter()).for_each(|host| host.discard_calls(self.key, &is_unwanted));
         state
             .doorbells
             .iter()

@@ -146,13 +146,25 @@ impl Peer {
         Ok(())
     }
 
-    pub(super) fn unexport(&self, id: u64, count: u64) {
+    fn unexport(&self, id: u64, count: u64) {
         let mut state = self.state.lock();
         if let Entry::Occupied(mut held) = state.exports.entry(id) {
             held.get_mut().1 = held.get().1.saturating_sub(count);
             let _released = (held.get().1 == 0).then(|| held.remove());
             drop(state);
         }
+    }
+
+    /// The count of a refused request goes first, or it would undo a later send of the same object.
+    pub(super) fn on_release(&self, id: u64, mut count: u64) {
+        if let Entry::Occupied(mut refused) = self.state.lock().refused.entry(id) {
+            let settled = count.min(*refused.get());
+            (count, *refused.get_mut()) = (count - settled, refused.get() - settled);
+            if *refused.get() == 0 {
+                refused.remove();
+            }
+        }
+        self.unexport(id, count);
     }
 
     fn exported(&self, id: u64) -> Option<Arc<Hosted>> {
@@ -166,6 +178,12 @@ impl Peer {
     pub(super) fn on_acquire(&self, ids: &[u64]) {
         for &id in ids {
             let exported = Hosted::find(id).filter(|hosted| self.export(hosted).is_ok());
+            if exported.is_none() {
+                let refused = &mut self.state.lock().refused;
+                if refused.len() < limits::LINK_REFERENCES {
+                    *refused.entry(id).or_default() += 1;
+                }
+            }
             if exported.is_none_or(|hosted| hosted.host.is_closed()) {
                 self.link.send_frame(&Frame::Gone(id));
             }

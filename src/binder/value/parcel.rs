@@ -26,7 +26,13 @@ thread_local! {
 
 /// Most parcels have neither fds nor objects, and then this is all zeros.
 type Tables = Option<Box<Attachments>>;
-type Attachments = (Vec<Arc<OwnedFd>>, Vec<Object>);
+
+#[derive(Debug, Default)]
+struct Attachments {
+    fds: Vec<Arc<OwnedFd>>,
+    objects: Vec<Object>,
+    fds_read: usize,
+}
 
 /// The arguments of a call, or its result.
 #[derive(Debug, Default)]
@@ -80,20 +86,30 @@ fn push<T: Clone>(table: &mut Vec<T>, item: &T) -> Result<usize, &'static str> {
 }
 
 pub(super) fn attach_fd(fd: &Arc<OwnedFd>) -> Result<usize, &'static str> {
-    with_tables(|(fds, _)| push(fds, fd))
+    with_tables(|it| push(&mut it.fds, fd))
 }
 
 pub(super) fn attached_fd(index: usize) -> Result<Arc<OwnedFd>, &'static str> {
-    with_tables(|(fds, _)| fds.get(index).cloned().ok_or("the message has no such fd"))
+    with_tables(|it| {
+        // Each could be mapped. An untagged enum reads an fd once for each variant that it tries.
+        it.fds_read += 1;
+        if it.fds_read > 4 * limits::MESSAGE_FDS {
+            return Err("the message names its fds too often");
+        }
+        it.fds
+            .get(index)
+            .cloned()
+            .ok_or("the message has no such fd")
+    })
 }
 
 pub(crate) fn attach_object(object: &Object) -> Result<usize, &'static str> {
-    with_tables(|(_, objects)| push(objects, object))
+    with_tables(|it| push(&mut it.objects, object))
 }
 
 pub(crate) fn attached_object(index: usize) -> Result<Object, &'static str> {
-    with_tables(|(_, objects)| {
-        objects
+    with_tables(|it| {
+        it.objects
             .get(index)
             .cloned()
             .ok_or("the message has no such reference")
@@ -127,7 +143,7 @@ impl Writer {
 
     #[inline]
     pub(crate) fn finish(self) -> Result<Parcel, Error> {
-        let (fds, objects) = self.tables.map(|it| *it).unwrap_or_default();
+        let Attachments { fds, objects, .. } = self.tables.map(|it| *it).unwrap_or_default();
         for (what, count, limit) in [
             ("bytes", self.bytes.len(), limits::MESSAGE_BYTES),
             ("fds", fds.len(), limits::MESSAGE_FDS),
@@ -167,7 +183,13 @@ impl Reader {
             Body::Lost(_) => return Err("there is no room for its fds".into()),
         };
         let is_plain = parcel.fds.is_empty() && parcel.objects.is_empty();
-        let tables = (!is_plain).then(|| Box::new((parcel.fds, parcel.objects)));
+        let tables = (!is_plain).then(|| {
+            Box::new(Attachments {
+                fds: parcel.fds,
+                objects: parcel.objects,
+                fds_read: 0,
+            })
+        });
         Ok(Self {
             inline,
             mapped,
