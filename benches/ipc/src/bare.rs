@@ -9,7 +9,11 @@ use crate::process::Process;
 pub fn serve() {
     let (socket, mut total, mut bytes) = (std::io::stdin(), 0_u64, [0; 8]);
     println!("ready");
-    while net::recv(&socket, &mut bytes, RecvFlags::empty()).unwrap().1 == 8 {
+    while net::recv(&socket, &mut bytes, RecvFlags::empty())
+        .unwrap()
+        .1
+        == 8
+    {
         total += u64::from_ne_bytes(bytes);
         net::send(&socket, &total.to_ne_bytes(), SendFlags::empty()).unwrap();
     }
@@ -19,7 +23,12 @@ pub struct Client(OwnedFd, Process);
 
 impl Client {
     pub fn start() -> Self {
-        let pair = net::socketpair(AddressFamily::UNIX, SocketType::SEQPACKET, SocketFlags::CLOEXEC, None);
+        let pair = net::socketpair(
+            AddressFamily::UNIX,
+            SocketType::SEQPACKET,
+            SocketFlags::CLOEXEC,
+            None,
+        );
         let (ours, theirs) = pair.unwrap();
         Self(ours, Process::start("bare", &[], theirs.into()))
     }

@@ -12,12 +12,23 @@ use crate::process::Process;
 /// The amount that has the server end, so that it leaves no shared memory behind.
 const QUIT: u64 = u64::MAX;
 
-fn open(folder: &Path) -> (Node<ipc::Service>, PortFactory<ipc::Service, u64, (), u64, ()>) {
+fn open(
+    folder: &Path,
+) -> (
+    Node<ipc::Service>,
+    PortFactory<ipc::Service, u64, (), u64, ()>,
+) {
     set_log_level(LogLevel::Error);
     let mut config = Config::default();
-    config.global.set_root_path(&folder.to_str().unwrap().try_into().unwrap());
+    config
+        .global
+        .set_root_path(&folder.to_str().unwrap().try_into().unwrap());
     let node = NodeBuilder::new().config(&config).create().unwrap();
-    let service = node.service_builder(&"total".try_into().unwrap()).request_response::<u64, u64>().open_or_create().unwrap();
+    let service = node
+        .service_builder(&"total".try_into().unwrap())
+        .request_response::<u64, u64>()
+        .open_or_create()
+        .unwrap();
     (node, service)
 }
 
@@ -50,7 +61,11 @@ impl Client {
         let server = Process::start("iceoryx", &[folder.as_os_str()], Stdio::null());
         let (_node, service) = open(folder);
         let client = service.client_builder().create().unwrap();
-        Self { client, _node, server }
+        Self {
+            client,
+            _node,
+            server,
+        }
     }
 }
 

@@ -29,8 +29,12 @@ fn receive<T: Serialize + DeserializeOwned>(receiver: &IpcReceiver<T>, spins: bo
 }
 
 pub fn serve(name: &str, spins: bool) {
-    let ((requester, requests), (replies, replied)) = (ipc::channel().unwrap(), ipc::channel().unwrap());
-    IpcSender::<Ends>::connect(name.into()).unwrap().send((requester, replied)).unwrap();
+    let ((requester, requests), (replies, replied)) =
+        (ipc::channel().unwrap(), ipc::channel().unwrap());
+    IpcSender::<Ends>::connect(name.into())
+        .unwrap()
+        .send((requester, replied))
+        .unwrap();
     println!("ready");
     let mut total = 0;
     while let Some(request) = receive(&requests, spins) {
@@ -54,8 +58,16 @@ pub struct Client {
 impl Client {
     pub fn start(spins: bool) -> Self {
         let (meeting, name) = IpcOneShotServer::<Ends>::new().unwrap();
-        let server = Process::start("ipc-channel", &[name.as_ref(), spins.to_string().as_ref()], Stdio::null());
-        Self { ends: meeting.accept().unwrap().1, spins, server }
+        let server = Process::start(
+            "ipc-channel",
+            &[name.as_ref(), spins.to_string().as_ref()],
+            Stdio::null(),
+        );
+        Self {
+            ends: meeting.accept().unwrap().1,
+            spins,
+            server,
+        }
     }
 
     fn ask(&self, request: Request) -> u64 {

@@ -33,7 +33,11 @@ trait Stream: Client {
 }
 
 fn checksum(bytes: &[u8]) -> u64 {
-    let words = bytes.as_chunks().0.iter().map(|word| u64::from_ne_bytes(*word));
+    let words = bytes
+        .as_chunks()
+        .0
+        .iter()
+        .map(|word| u64::from_ne_bytes(*word));
     words.fold(0, u64::wrapping_add)
 }
 
@@ -63,7 +67,10 @@ fn cold(client: &mut impl Client) -> [f64; 2] {
         nanos_each(time(|| _ = client.call(1)), 1000)
     });
     let time = median(times);
-    [time, ((cpu() - between) - (between - before)) / 1000.0 / CALLS as f64]
+    [
+        time,
+        ((cpu() - between) - (between - before)) / 1000.0 / CALLS as f64,
+    ]
 }
 
 fn one_way(client: &mut impl Stream, count: usize) -> f64 {
@@ -76,8 +83,15 @@ fn one_way(client: &mut impl Stream, count: usize) -> f64 {
 }
 
 fn calls(folder: &Path) {
-    let (mut ours, mut tarpc, mut zbus) = (ours::Client::start(folder), tarpc::Client::start(folder), zbus::Client::start(folder));
-    let (mut sleeping, mut spinning) = (ipc_channel::Client::start(false), ipc_channel::Client::start(true));
+    let (mut ours, mut tarpc, mut zbus) = (
+        ours::Client::start(folder),
+        tarpc::Client::start(folder),
+        zbus::Client::start(folder),
+    );
+    let (mut sleeping, mut spinning) = (
+        ipc_channel::Client::start(false),
+        ipc_channel::Client::start(true),
+    );
     let race = Race::run([
         &mut || back_to_back(&mut ours),
         &mut || back_to_back(&mut spinning),
@@ -85,26 +99,49 @@ fn calls(folder: &Path) {
         &mut || back_to_back(&mut tarpc),
         &mut || back_to_back(&mut zbus),
     ]);
-    race.print("call", ["frameloop", "ipc-channel spinning", "ipc-channel", "tarpc", "zbus"], "ns");
-    let sleeping = (2..5).map(|peer| race.ratio(peer, 0)).fold(f64::MAX, f64::min);
+    race.print(
+        "call",
+        [
+            "frameloop",
+            "ipc-channel spinning",
+            "ipc-channel",
+            "tarpc",
+            "zbus",
+        ],
+        "ns",
+    );
+    let sleeping = (2..5)
+        .map(|peer| race.ratio(peer, 0))
+        .fold(f64::MAX, f64::min);
     println!("call-sleeping {sleeping:.2}  against the best of those that do not spin");
 
     // Its server polls for as long as it lives, so it lives only for its turn.
-    let race = Race::run([&mut || back_to_back(&mut ours), &mut || back_to_back(&mut iceoryx::Client::start(folder))]);
+    let race = Race::run([&mut || back_to_back(&mut ours), &mut || {
+        back_to_back(&mut iceoryx::Client::start(folder))
+    }]);
     race.print("call-polling", ["frameloop", "iceoryx2 polling"], "ns");
 }
 
 fn cold_calls(folder: &Path) {
     let (mut ours, mut bare) = (ours::Client::start(folder), bare::Client::start());
     for (index, row) in ["call-cold", "call-cold-cpu"].into_iter().enumerate() {
-        let race = Race::run([&mut || cold(&mut ours)[index], &mut || cold(&mut bare)[index]]);
+        let race = Race::run([&mut || cold(&mut ours)[index], &mut || {
+            cold(&mut bare)[index]
+        }]);
         race.print(row, ["frameloop", "socket"], "µs");
     }
 }
 
 fn streams(folder: &Path) {
-    let (mut ours, mut tarpc, mut zbus) = (ours::Client::start(folder), tarpc::Client::start(folder), zbus::Client::start(folder));
-    let (mut sleeping, mut spinning) = (ipc_channel::Client::start(false), ipc_channel::Client::start(true));
+    let (mut ours, mut tarpc, mut zbus) = (
+        ours::Client::start(folder),
+        tarpc::Client::start(folder),
+        zbus::Client::start(folder),
+    );
+    let (mut sleeping, mut spinning) = (
+        ipc_channel::Client::start(false),
+        ipc_channel::Client::start(true),
+    );
     let race = Race::run([
         &mut || one_way(&mut ours, 200_000),
         &mut || one_way(&mut spinning, 50_000),
@@ -112,17 +149,35 @@ fn streams(folder: &Path) {
         &mut || one_way(&mut tarpc, 10_000),
         &mut || one_way(&mut zbus, 10_000),
     ]);
-    race.print("one-way", ["frameloop", "ipc-channel spinning", "ipc-channel", "tarpc", "zbus"], "ns");
+    race.print(
+        "one-way",
+        [
+            "frameloop",
+            "ipc-channel spinning",
+            "ipc-channel",
+            "tarpc",
+            "zbus",
+        ],
+        "ns",
+    );
 }
 
 fn bulk(folder: &Path) {
-    let (mut ours, mut theirs) = (ours::Client::start(folder), ipc_channel::Client::start(false));
+    let (mut ours, mut theirs) = (
+        ours::Client::start(folder),
+        ipc_channel::Client::start(false),
+    );
     let bytes = Vec::from_iter((0..BULK_BYTES).map(|index| (index % 251) as u8));
     let expected = checksum(&bytes);
     let micros = |hand_over: &mut dyn FnMut() -> u64| {
-        nanos_each(time(|| (0..10).for_each(|_| assert_eq!(hand_over(), expected))), 10_000)
+        nanos_each(
+            time(|| (0..10).for_each(|_| assert_eq!(hand_over(), expected))),
+            10_000,
+        )
     };
-    let race = Race::run([&mut || micros(&mut || ours.hand_over(&bytes)), &mut || micros(&mut || theirs.hand_over(&bytes))]);
+    let race = Race::run([&mut || micros(&mut || ours.hand_over(&bytes)), &mut || {
+        micros(&mut || theirs.hand_over(&bytes))
+    }]);
     race.print("bulk", ["frameloop", "ipc-channel"], "µs");
 }
 
@@ -133,7 +188,10 @@ fn idle(folder: &Path) {
     let count = || wake_ups(std::process::id(), "frameloop-") + wake_ups(ours.server().pid(), "");
     let before = count();
     std::thread::sleep(Duration::from_secs(6));
-    println!("idle {}  wake-ups in 6 s, on both sides of a link", count() - before);
+    println!(
+        "idle {}  wake-ups in 6 s, on both sides of a link",
+        count() - before
+    );
 }
 
 /// The ratios are of the cost with 10 clients, each a process, to that with 1,000.
@@ -143,7 +201,9 @@ fn clients(folder: &Path) {
         let others = Vec::from_iter((0..count).map(|_| ours.start_another()));
         (ours, others)
     });
-    let race = Race::run([&mut || back_to_back(&mut many.0), &mut || back_to_back(&mut few.0)]);
+    let race = Race::run([&mut || back_to_back(&mut many.0), &mut || {
+        back_to_back(&mut few.0)
+    }]);
     race.print("clients-idle", ["among 1000", "among 10"], "ns");
     let in_turn = |(ours, others): &mut (ours::Client, Vec<Process>)| {
         let (before, count) = (cpu_nanos(ours.server().pid()), others.len());
@@ -151,7 +211,11 @@ fn clients(folder: &Path) {
         (cpu_nanos(ours.server().pid()) - before) as f64 / 2000.0 / 1000.0
     };
     let race = Race::run([&mut || in_turn(&mut many), &mut || in_turn(&mut few)]);
-    race.print("clients-in-turn", ["among 1000", "among 10"], "µs of the server's CPU");
+    race.print(
+        "clients-in-turn",
+        ["among 1000", "among 10"],
+        "µs of the server's CPU",
+    );
 }
 
 fn main() {
@@ -164,15 +228,20 @@ fn main() {
         ["--role", "ipc-channel", name, spins] => ipc_channel::serve(name, spins.parse().unwrap()),
         ["--role", "tarpc", socket] => tarpc::serve(Path::new(socket)),
         ["--role", "zbus", socket] => zbus::serve(Path::new(socket)),
-        ["x"] => { let d = tempfile::tempdir().unwrap(); let mut ours = ours::Client::start(d.path()); for _ in 0..10 { print!("{:.0} ", back_to_back(&mut ours)); } println!(); }
-        ["y"] => { let d = tempfile::tempdir().unwrap(); let mut ours = ours::Client::start(d.path()); for _ in 0..10 { print!("{:.0} ", one_way(&mut ours, 300000)); } println!(); }
-        ["z"] => { let d = tempfile::tempdir().unwrap(); let mut ours = ours::Client::start(d.path()); for _ in 0..10000 { ours.call(1); } std::process::Command::new("kill").arg(ours.server().pid().to_string()).status().unwrap(); std::thread::sleep(Duration::from_secs(2)); }
-        ["c"] => { let d = tempfile::tempdir().unwrap(); let mut ours = ours::Client::start(d.path()); for _ in 0..6 { print!("{:.1?} ", cold(&mut ours)); } println!(); }
-        ["b"] => { let mut ours = bare::Client::start(); for _ in 0..6 { print!("{:.1?} ", cold(&mut ours)); } println!(); }
         chosen => {
             process::raise_fd_limit();
-            let rows = [("call", calls as fn(&Path)), ("call-cold", cold_calls), ("one-way", streams), ("bulk", bulk), ("idle", idle), ("clients", clients)];
-            for (_, run) in rows.iter().filter(|row| chosen.is_empty() || chosen.contains(&row.0)) {
+            let rows = [
+                ("call", calls as fn(&Path)),
+                ("call-cold", cold_calls),
+                ("one-way", streams),
+                ("bulk", bulk),
+                ("idle", idle),
+                ("clients", clients),
+            ];
+            for (_, run) in rows
+                .iter()
+                .filter(|row| chosen.is_empty() || chosen.contains(&row.0))
+            {
                 run(tempfile::tempdir().unwrap().path());
             }
         }

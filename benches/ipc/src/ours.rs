@@ -39,7 +39,9 @@ fn binder(folder: &Path) -> Binder {
 
 pub fn serve(folder: &Path) {
     let (binder, looper) = (binder(folder), Looper::new().unwrap());
-    binder.add("total", &TotalProxy::on_looper(&looper.local(), 0)).unwrap();
+    binder
+        .add("total", &TotalProxy::on_looper(&looper.local(), 0))
+        .unwrap();
     println!("ready");
     looper.run().unwrap();
 }
@@ -49,7 +51,9 @@ pub fn call_when_told(folder: &Path) {
     let total: TotalProxy = binder.get("total").unwrap();
     (0..5).for_each(|_| total.ping().unwrap());
     println!("ready");
-    std::io::stdin().lines().for_each(|_| println!("{}", total.add(0).unwrap()));
+    std::io::stdin()
+        .lines()
+        .for_each(|_| println!("{}", total.add(0).unwrap()));
 }
 
 pub struct Client {
@@ -66,8 +70,16 @@ impl Client {
         let server = Process::start("ours", &[folder.as_os_str()], Stdio::null());
         let binder = binder(&folder);
         // With a timeout, a one-way call waits for room, as the peers' do.
-        let total = binder.get::<TotalProxy>("total").unwrap().with_timeout(Duration::from_secs(60));
-        Self { total, folder, _binder: binder, server }
+        let total = binder
+            .get::<TotalProxy>("total")
+            .unwrap()
+            .with_timeout(Duration::from_secs(60));
+        Self {
+            total,
+            folder,
+            _binder: binder,
+            server,
+        }
     }
 
     pub fn start_another(&self) -> Process {
@@ -75,7 +87,9 @@ impl Client {
     }
 
     pub fn hand_over(&mut self, bytes: &[u8]) -> u64 {
-        self.total.checksum(SharedMemory::new(bytes).unwrap()).unwrap()
+        self.total
+            .checksum(SharedMemory::new(bytes).unwrap())
+            .unwrap()
     }
 }
 

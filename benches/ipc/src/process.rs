@@ -15,7 +15,13 @@ impl Process {
     /// Waits until it has printed a line.
     pub fn start(role: &str, arguments: &[&OsStr], input: Stdio) -> Self {
         let mut command = Command::new(std::env::current_exe().unwrap());
-        let mut child = command.args(["--role", role]).args(arguments).stdin(input).stdout(Stdio::piped()).spawn().unwrap();
+        let mut child = command
+            .args(["--role", role])
+            .args(arguments)
+            .stdin(input)
+            .stdout(Stdio::piped())
+            .spawn()
+            .unwrap();
         let output = BufReader::new(child.stdout.take().unwrap());
         let mut process = Self(child, output);
         assert_eq!(process.line(), "ready\n");
@@ -53,12 +59,19 @@ pub fn raise_fd_limit() {
 }
 
 fn threads(pid: u32) -> impl Iterator<Item = PathBuf> {
-    fs::read_dir(format!("/proc/{pid}/task")).unwrap().map(|it| it.unwrap().path())
+    fs::read_dir(format!("/proc/{pid}/task"))
+        .unwrap()
+        .map(|it| it.unwrap().path())
 }
 
 fn scheduler_figure(thread: PathBuf, index: usize) -> u64 {
     let figures = fs::read_to_string(thread.join("schedstat")).unwrap();
-    figures.split_whitespace().nth(index).unwrap().parse().unwrap()
+    figures
+        .split_whitespace()
+        .nth(index)
+        .unwrap()
+        .parse()
+        .unwrap()
 }
 
 /// The CPU time of all a process's threads.
@@ -68,6 +81,10 @@ pub fn cpu_nanos(pid: u32) -> u64 {
 
 /// How often the threads whose names begin so have been given a CPU.
 pub fn wake_ups(pid: u32, prefix: &str) -> u64 {
-    let chosen = threads(pid).filter(|it| fs::read_to_string(it.join("comm")).unwrap().starts_with(prefix));
+    let chosen = threads(pid).filter(|it| {
+        fs::read_to_string(it.join("comm"))
+            .unwrap()
+            .starts_with(prefix)
+    });
     chosen.map(|thread| scheduler_figure(thread, 2)).sum()
 }

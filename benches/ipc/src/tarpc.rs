@@ -34,7 +34,10 @@ pub fn serve(socket: &Path) {
         let mut listener = unix::listen(socket, Bincode::default).await.unwrap();
         println!("ready");
         let channel = BaseChannel::with_defaults(listener.next().await.unwrap().unwrap());
-        channel.execute((&TOTAL).serve()).for_each_concurrent(None, |reply| reply).await;
+        channel
+            .execute((&TOTAL).serve())
+            .for_each_concurrent(None, |reply| reply)
+            .await;
     });
 }
 
@@ -54,7 +57,9 @@ impl Client {
 
 impl crate::Client for Client {
     fn call(&mut self, amount: u64) -> u64 {
-        self.1.block_on(self.0.add(context::current(), amount)).unwrap()
+        self.1
+            .block_on(self.0.add(context::current(), amount))
+            .unwrap()
     }
 
     fn server(&self) -> &Process {
@@ -66,6 +71,7 @@ impl crate::Client for Client {
 impl crate::Stream for Client {
     fn stream(&mut self, count: usize) {
         let add = |_| async { _ = self.0.add(context::current(), 1).await.unwrap() };
-        self.1.block_on(futures::stream::iter(0..count).for_each_concurrent(256, add));
+        self.1
+            .block_on(futures::stream::iter(0..count).for_each_concurrent(256, add));
     }
 }

@@ -21,7 +21,12 @@ impl Service {
     }
 }
 
-#[zbus::proxy(interface = "bench.Total", default_service = "bench.Total", default_path = "/total", gen_blocking = false)]
+#[zbus::proxy(
+    interface = "bench.Total",
+    default_service = "bench.Total",
+    default_path = "/total",
+    gen_blocking = false
+)]
 trait Total {
     fn add(&self, amount: u64) -> zbus::Result<u64>;
     #[zbus(name = "Add", no_reply)]
@@ -32,8 +37,16 @@ pub fn serve(socket: &Path) {
     runtime().block_on(async {
         let listener = UnixListener::bind(socket).unwrap();
         println!("ready");
-        let builder = Builder::unix_stream(listener.accept().await.unwrap().0).server(Guid::generate()).unwrap();
-        let _connection = builder.p2p().serve_at("/total", Service(0)).unwrap().build().await.unwrap();
+        let builder = Builder::unix_stream(listener.accept().await.unwrap().0)
+            .server(Guid::generate())
+            .unwrap();
+        let _connection = builder
+            .p2p()
+            .serve_at("/total", Service(0))
+            .unwrap()
+            .build()
+            .await
+            .unwrap();
         std::future::pending::<()>().await;
     });
 }
@@ -47,7 +60,9 @@ impl Client {
         let server = Process::start("zbus", &[socket.as_os_str()], Stdio::null());
         let proxy = runtime.block_on(async {
             let builder = Builder::unix_stream(UnixStream::connect(&socket).await.unwrap());
-            TotalProxy::new(&builder.p2p().build().await.unwrap()).await.unwrap()
+            TotalProxy::new(&builder.p2p().build().await.unwrap())
+                .await
+                .unwrap()
         });
         Self(Some(proxy), runtime, server)
     }
@@ -62,7 +77,9 @@ impl Drop for Client {
 
 impl crate::Client for Client {
     fn call(&mut self, amount: u64) -> u64 {
-        self.1.block_on(self.0.as_ref().unwrap().add(amount)).unwrap()
+        self.1
+            .block_on(self.0.as_ref().unwrap().add(amount))
+            .unwrap()
     }
 
     fn server(&self) -> &Process {
