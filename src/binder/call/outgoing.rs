@@ -156,7 +156,7 @@ impl Object {
                 let (_awaited, _span) = (Awaited::at(|| site.clone()), record::span_at(site));
                 retry_while_full(peer, &clock, timeout, attempt)
             }
-            (sent, _) => sent,
+            (sent, _) => sent.map(|()| parcel.recycle()),
         }
     }
 }
@@ -222,6 +222,7 @@ impl<'a> Callee<'a> {
         let number = peer.expect_reply(destination)?;
         let call = head(import, method, Some(ReplyTo { number, futex }), chain);
         let sent = peer.send_call(call, &parcel, wake, Class::Call);
+        parcel.recycle();
         sent.inspect_err(|_| peer.forget_call(number))
             .map(|()| number)
     }

@@ -83,14 +83,15 @@ thread_local! {
 
 /// The memory of the last body that this thread [gave back](recycle), if it has not been taken since.
 #[inline]
-pub(super) fn spare_body() -> Vec<u8> {
+pub(crate) fn spare_body() -> Vec<u8> {
     SPARE.try_with(Cell::take).unwrap_or_default()
 }
 
-/// Keeps a body's memory for the next that this thread reads, so that a steady stream allocates nothing.
-#[cfg(feature = "remote")]
-pub(crate) fn recycle(body: Vec<u8>) {
+/// Keeps a body's memory for the next that this thread reads or writes, so that a steady stream allocates nothing.
+#[inline]
+pub(crate) fn recycle(mut body: Vec<u8>) {
     if (1..=32 << 10).contains(&body.capacity()) {
+        body.clear();
         let _ = SPARE.try_with(|spare| spare.set(body));
     }
 }

@@ -25,13 +25,15 @@ pub(crate) use self::frame::{
 };
 pub(crate) use self::memory::{DOORBELLS, EventCount, FUTEXES};
 use self::memory::{Direction, Memory};
-pub(crate) use self::message::{Body, Class, Message, Refusal, Wake, one_way_weight};
+pub(crate) use self::message::{
+    Body, Class, Message, Refusal, Wake, one_way_weight, recycle, spare_body,
+};
 use self::packet::Kind;
+#[cfg(feature = "remote")]
+pub(crate) use self::packet::{check_bulk, take};
 use self::receiver::{Receiver, Step};
 pub(crate) use self::sender::Blocked;
 use self::sender::{Packed, SEND_BUFFER, Sender};
-#[cfg(feature = "remote")]
-pub(crate) use self::{message::recycle, packet::check_bulk, packet::take};
 use crate::sys::fork::Process;
 use crate::sys::fork_close::ClosedOnFork;
 use crate::sys::ipc::{self, Credentials};

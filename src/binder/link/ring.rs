@@ -16,6 +16,9 @@ const SEGMENTS: usize = 32;
 const SEGMENT_WORDS: usize = 4096;
 pub(super) const RING_WORDS: usize = SEGMENTS * SEGMENT_WORDS;
 
+/// Four cache lines, in words.
+const AHEAD: usize = 32;
+
 const ENTRY: u64 = 1;
 const JUMP: u64 = 2;
 
@@ -107,6 +110,10 @@ impl Writer {
         // The writer looks at a doorbell next, and the reader does the two in the other order.
         words[0].store(header.to_word(), SeqCst);
         self.position += header.words();
+        // The reader's cache has the lines ahead from the last lap, and this takes one back early.
+        if self.position % SEGMENT_WORDS + AHEAD < SEGMENT_WORDS {
+            ring[self.position + AHEAD].store(0, Relaxed);
+        }
     }
 }
 

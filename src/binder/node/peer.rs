@@ -245,7 +245,7 @@ impl Peer {
                 match self.send_parcel(frame, &parcel, wake, Class::Reply) {
                     // The caller may have given up, and then nothing else would release them.
                     Ok(()) if !parcel.objects.is_empty() => return self.link.wake(Wake::Socket),
-                    Ok(()) | Err(Error::Dead | Error::Forked) => return,
+                    Ok(()) | Err(Error::Dead | Error::Forked) => return parcel.recycle(),
                     Err(error) => Failure::BadReply(error.to_string()),
                 }
             }

@@ -11,7 +11,7 @@ use cbor4ii::serde::{DecodeError, Deserializer, EncodeError};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::binder::link::Body;
+use crate::binder::link::{self, Body};
 use crate::binder::{Error, Object, limits};
 use crate::sys::shared::Frozen;
 
@@ -48,6 +48,14 @@ impl Parcel {
         match &self.body {
             Body::Inline(bytes) => bytes,
             Body::Bulk(..) | Body::Lost(_) => &[],
+        }
+    }
+
+    /// Drops a parcel that has been sent.
+    #[inline]
+    pub(crate) fn recycle(self) {
+        if let Body::Inline(bytes) = self.body {
+            link::recycle(bytes);
         }
     }
 }
@@ -130,7 +138,7 @@ impl Writer {
     #[must_use]
     pub fn put<T: Serialize + ?Sized>(mut self, value: &T) -> Self {
         let bytes = match self.bytes.capacity() {
-            0 => Vec::with_capacity(64),
+            0 => link::spare_body(),
             _ => std::mem::take(&mut self.bytes),
         };
         match lend(&mut self.tables, || cbor4ii::serde::to_vec(bytes, &value)) {
@@ -213,6 +221,13 @@ impl Reader {
                 format!("it is not a {}: {error}", std::any::type_name::<T>())
             }
         })
+    }
+}
+
+impl Drop for Reader {
+    #[inline]
+    fn drop(&mut self) {
+        link::recycle(std::mem::take(&mut self.inline));
     }
 }
 
