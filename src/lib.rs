@@ -12,6 +12,7 @@
 //! | show them in memory, or on a display of your own | [`compositor`] | `graphics` |
 //! | show them on a screen with no window system | [`device`] | `device` |
 //! | show them from another process | [`remote`] | `remote` |
+//! | arrange apps as windows, under a shell | [`wm`] | `wm` |
 //! | judge frames, and report on them | [`jank`], [`record`] | `jank` |
 //! | benchmark a view | [`mod@bench`] | `jank`, `graphics` |
 //! | name the line behind a late frame | [`stacks`] | `stacks` |
@@ -19,7 +20,7 @@
 //! | measure any Wayland program | [`program`] | `wayland-server`, `stacks` |
 //! | show Wayland programs beside views | [`wayland`] | `wayland-server` |
 //!
-//! All but `binder`, `device`, `remote`, `stacks` and `wayland-server` are on by default, and so is `raw-window-handle-0_6`, for
+//! All but `binder`, `device`, `remote`, `stacks`, `wayland-server` and `wm` are on by default, and so is `raw-window-handle-0_6`, for
 //! following the vsync of a window of your own. `tracing-subscriber-0_3` adds the spans of
 //! `tracing` to frames. The manual is in the package's `docs` folder.
 //!
@@ -32,7 +33,8 @@
         feature = "jank",
         feature = "remote",
         feature = "stacks",
-        feature = "wayland-server"
+        feature = "wayland-server",
+        feature = "wm"
     )),
     allow(
         rustdoc::broken_intra_doc_links,
@@ -102,6 +104,8 @@ pub mod remote;
 pub mod wayland;
 #[cfg(feature = "window")]
 pub mod window;
+#[cfg(feature = "wm")]
+pub mod wm;
 
 #[cfg(all(feature = "wayland-server", feature = "stacks"))]
 pub mod program;

@@ -64,5 +64,7 @@ pub use frameloop_macros::interface;
 pub use host::{Pool, PoolOptions};
 pub use names::{Access, Binder, BinderOptions, Manager, ManagerOptions, Subscription};
 pub use node::LinkStats;
+#[cfg(feature = "wm")]
+pub(crate) use object::random_id;
 pub use object::{CallbackList, DeathNotice, Description, Object, ObjectId, WeakObject};
 pub use value::{Fd, SharedMemory, SharedWords};

@@ -10,6 +10,7 @@ use super::composition::{CompositorThread, ToCompositor};
 use super::display::{DisplayEvent, DisplayFeed};
 use super::event_thread::ToEvents;
 use super::options::check_geometry;
+use super::policy::AppInfo;
 use super::protocol::{ClientId, Connection, Control, Event, Limits, Sink};
 use super::shared::{RequestSink, Shared};
 use super::{CompositorError, Screenshot, Stats};
@@ -163,6 +164,7 @@ impl CompositorHandle {
     pub(crate) fn connect(
         &self,
         name: &str,
+        pid: u32,
         limits: Limits,
         events: Arc<dyn Sink<Event>>,
     ) -> io::Result<Connection> {
@@ -172,13 +174,19 @@ impl CompositorHandle {
         let (client, display) = (ClientId(status.next_client), status.display);
         status.next_client += 1;
         drop(status);
-        shared.tell_compositor(ToCompositor::Connect(client, limits, Arc::clone(&events)));
+        let app = AppInfo {
+            name: name.into(),
+            pid,
+            events: Arc::clone(&events),
+        };
+        shared.tell_compositor(ToCompositor::Connect(client, limits, app));
         shared.tell_events(ToEvents::Connect {
             id: client,
             name: name.into(),
             events,
             vsync: server_end,
         });
+
         // Checked last: if it has not quit yet, the event thread is sure to tell the app when.
         if shared.status.lock().has_quit {
             return Err(io::Error::other(CompositorError::Ended));

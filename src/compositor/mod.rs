@@ -16,6 +16,7 @@ mod event_thread;
 mod handle;
 mod options;
 mod owner;
+pub(crate) mod policy;
 mod protocol;
 #[cfg(any(feature = "remote", feature = "wayland-server"))]
 mod rate_limit;
@@ -25,6 +26,7 @@ mod stats;
 mod target;
 #[cfg(test)]
 mod tests;
+pub(crate) mod window;
 
 #[cfg(feature = "window")]
 pub(crate) use display::headless::Headless;
@@ -46,3 +48,9 @@ pub(crate) use protocol::{
 pub(crate) use rate_limit::RateLimit;
 pub use screenshot::Screenshot;
 pub use stats::Stats;
+#[cfg(feature = "wm")]
+pub(crate) use {
+    event_thread::Grabs,
+    protocol::ClientId,
+    target::{Address, InputProperties, Target},
+};

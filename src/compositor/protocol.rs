@@ -3,6 +3,7 @@
 use std::os::fd::OwnedFd;
 use std::sync::Arc;
 
+use super::window::{WindowAttributes, WindowState};
 use crate::bufferqueue::Pixels;
 use crate::geometry::{Rect, Region, Size};
 use crate::input::{Cursor, InputEvent};
@@ -91,6 +92,11 @@ pub(crate) enum Change {
     Cursor(Cursor),
     /// Where the caret is, if the layer wants an input method.
     TextInput(Option<Rect>),
+    /// Makes a window of a new layer.
+    #[cfg_attr(not(any(feature = "remote", feature = "wm")), allow(dead_code))]
+    Window(Box<WindowAttributes>),
+    /// This transaction has the window's pixels for the [configuration](Event::Configure) with this serial number.
+    Drawn(u64),
 }
 
 /// When a transaction is to reach the screen.
@@ -152,6 +158,17 @@ pub(crate) enum Event {
         layer: LayerKey,
         visible: bool,
     },
+    /// From a window manager, in place of [`Event::Display`]. The serial number counts from 1, and
+    /// rises when the window must draw again.
+    #[cfg_attr(not(any(feature = "remote", feature = "wm")), allow(dead_code))]
+    Configure {
+        window: LayerKey,
+        serial: u64,
+        state: WindowState,
+    },
+    /// A window has been closed: with a reason if it was refused.
+    #[cfg_attr(not(any(feature = "remote", feature = "wm")), allow(dead_code))]
+    WindowClosed(LayerKey, Option<String>),
     /// The connection is over: with a reason if something went wrong.
     Closed(Option<String>),
 }
@@ -163,6 +180,26 @@ pub(crate) struct DisplayState {
     pub(crate) scale: f32,
     pub(crate) visible: bool,
     pub(crate) focused: bool,
+}
+
+/// An app takes its main window for the display.
+impl From<WindowState> for DisplayState {
+    fn from(
+        WindowState {
+            bounds,
+            scale,
+            visible,
+            focused,
+            ..
+        }: WindowState,
+    ) -> Self {
+        Self {
+            size: bounds.size(),
+            scale,
+            visible,
+            focused,
+        }
+    }
 }
 
 impl DisplayState {

@@ -28,6 +28,15 @@ impl Screenshot {
         Ok(Self { size, pixels })
     }
 
+    /// `None` unless the bytes are those of `size`.
+    #[cfg(feature = "wm")]
+    pub(crate) fn from_rgba(size: Size, bytes: &[u8]) -> Option<Self> {
+        let pixels = Arc::new(Vec::from_iter(
+            bytes.as_chunks().0.iter().map(|it| u32::from_ne_bytes(*it)),
+        ));
+        (pixels.len() as u64 == size.area()).then_some(Self { size, pixels })
+    }
+
     /// Its width and height.
     pub fn size(&self) -> Size {
         self.size

@@ -1,19 +1,20 @@
 //! The layers that take input, as the compositor's thread describes them to the event thread.
 
 use super::protocol::{ClientId, LayerKey};
-use crate::geometry::Rect;
+use crate::geometry::{Point, Rect};
 use crate::input::{Cursor, Position};
+use crate::render::NodeId;
 
 /// A layer, among those of all apps.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Address {
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Address {
     pub client: ClientId,
     pub layer: LayerKey,
 }
 
 /// What a layer has asked for about input.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct InputProperties {
+pub(crate) struct InputProperties {
     pub touchable: bool,
     pub focusable: bool,
     pub follows_hover: bool,
@@ -25,7 +26,7 @@ pub(super) struct InputProperties {
 
 /// A layer that takes input, as it was last composed.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Target {
+pub(crate) struct Target {
     pub address: Address,
     /// The part of the display that it covers, which is empty while it is past the edge.
     pub bounds: Rect,
@@ -34,6 +35,14 @@ pub(super) struct Target {
     /// The display's pixels to one of its own, across and down.
     pub scale: (f32, f32),
     pub input: InputProperties,
+    /// A window manager's own targets have none.
+    pub node: Option<NodeId>,
+    /// The number of its window, or 0 with no window manager.
+    pub window: u64,
+    /// The corner of that window, which its app takes for the display's.
+    pub window_origin: Point,
+    /// Whether that window has the keyboard.
+    pub is_in_focus: bool,
 }
 
 impl Target {

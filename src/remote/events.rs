@@ -3,18 +3,25 @@
 use parking_lot::Mutex;
 
 use super::channel::{Channel, Departure};
+use super::first_version::Configurations;
 use super::wire::{FIRST_VERSION, Wire};
 use crate::compositor::{Event, Request, Sink, Stream};
 
 pub(super) struct EventSender {
     channel: Channel,
     pace: Mutex<Pace>,
+    /// Never locked after `pace`.
+    pub(super) first_version: Mutex<Configurations>,
 }
 
 impl EventSender {
     pub(super) fn new(channel: Channel) -> Self {
-        let pace = Mutex::default();
-        Self { channel, pace }
+        let (pace, first_version) = Default::default();
+        Self {
+            channel,
+            pace,
+            first_version,
+        }
     }
 
     /// It must see each request before the compositor does.
@@ -28,6 +35,14 @@ impl EventSender {
 
 impl Sink<Event> for EventSender {
     fn send(&self, event: Event) {
+        if let Event::Configure { serial, state, .. } = event
+            && self.channel.link().version() == FIRST_VERSION
+        {
+            return self
+                .first_version
+                .lock()
+                .translate(serial, state, |event| self.send(event));
+        }
         // Held until the event is in the parcel, which the next commit must find it in.
         let mut pace = self.pace.lock();
         let can_wait = pace.can_wait(&event);

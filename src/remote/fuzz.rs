@@ -42,7 +42,7 @@ pub fn compositor(input: &[u8]) {
     let simulation = Simulation::new();
     let compositor = Compositor::headless(HeadlessOptions::new().size((24, 16))).unwrap();
     let limits = ServerOptions::new().max_layers(8).limits();
-    let connection = compositor.connect("fuzz", limits, Arc::new(Nowhere));
+    let connection = compositor.connect("fuzz", 0, limits, Arc::new(Nowhere));
     let requests = connection.unwrap().requests;
     let (mut buffers, mut records) = (Buffers::new(BUFFER_BYTES), intake::Records::default());
     each_message(input, |parcel| {

@@ -16,6 +16,7 @@ pub(super) struct Records {
 /// The points of an item, roughly by the work that it causes.
 fn item_points(item: &Item) -> u32 {
     match item {
+        Item::Change(.., Change::Window(_)) => 256,
         Item::Change(..) | Item::Show(..) => 1,
         Item::Commit(..) | Item::Control(Control::InputHandled(_) | Control::Running(_)) => 8,
         Item::Forget(_) | Item::Record(_) | Item::Details(_) => 16,

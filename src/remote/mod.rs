@@ -30,6 +30,7 @@ mod channel;
 mod client;
 mod error;
 mod events;
+mod first_version;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
 pub mod fuzz;

@@ -57,6 +57,11 @@ impl RequestSender {
             Change::Set(Property::Alpha(alpha)) => (0, alpha),
             Change::Set(Property::GroupAlpha(alpha)) => (1, alpha),
             Change::Set(Property::CornerRadius(_)) => return None,
+            Change::Window(_) => {
+                self.0
+                    .close(Some("the compositor is too old to have windows".into()));
+                return None;
+            }
             Change::Remove => {
                 layers.remove(&layer);
                 return Some(change);

@@ -9,7 +9,7 @@ use std::time::Duration;
 use super::buffers::Buffers;
 use super::channel::Channel;
 use super::events::EventSender;
-use super::wire::{self, Parcel, Reader, Welcome, Wire};
+use super::wire::{self, FIRST_VERSION, Parcel, Reader, Welcome, Wire};
 use super::{ServerOptions, intake};
 use crate::binder::link::{Death, Fault};
 use crate::binder::node::Driver;
@@ -40,7 +40,7 @@ pub(super) fn serve(
     let driver = Driver::start(
         local,
         "compositor",
-        wire::terms(wire::FIRST_VERSION, options.queued_bytes),
+        wire::terms(FIRST_VERSION, options.queued_bytes),
     );
     let peer = driver.accept(socket)?;
     let channel = Channel::new(Arc::clone(&peer));
@@ -109,7 +109,12 @@ impl ServedApp {
         let name = intake::name(parcel)?;
         self.local.cancel(self.timeout);
         let events = self.events.clone();
-        let connection = (self.compositor).connect(name, self.options.limits(), events);
+        let connection = (self.compositor).connect(
+            name,
+            self.channel.link().credentials.pid,
+            self.options.limits(),
+            events,
+        );
         let connection = connection.map_err(|error| {
             if self.compositor.has_quit() {
                 self.channel.close(None);
@@ -117,6 +122,7 @@ impl ServedApp {
             error.to_string()
         })?;
         self.requests = Some(connection.requests);
+        self.events.first_version.lock().display = Some(connection.display);
         let welcome = Welcome {
             display: connection.display,
             wants_records: self.options.on_record.is_some(),
@@ -132,6 +138,12 @@ impl ServedApp {
         let requests = self.requests.as_deref();
         let requests = requests.ok_or("an app sent a message before it had joined")?;
         let forward = |request| {
+            if self.channel.link().version() == FIRST_VERSION {
+                self.events
+                    .first_version
+                    .lock()
+                    .answer(&request, |it| requests.send(it));
+            }
             self.events.note(&request);
             requests.send(request);
         };

@@ -198,10 +198,22 @@ pub(super) fn flatten(
     groups: &mut Vec<Group>,
     visit: &mut impl FnMut(Placement, &[Group], bool),
 ) {
+    flatten_from(tree, &tree.roots, 1.0, clip, groups, visit);
+}
+
+/// The same, as if `roots` were the top level, and magnified by `scale`.
+pub(super) fn flatten_from(
+    tree: &Tree,
+    roots: &[usize],
+    scale: f64,
+    clip: Rect,
+    groups: &mut Vec<Group>,
+    visit: &mut impl FnMut(Placement, &[Group], bool),
+) {
     let picture = Space {
         x: 0.0,
         y: 0.0,
-        scale: 1.0,
+        scale,
         alpha: 1.0,
         crop: [f64::MIN, f64::MIN, f64::MAX, f64::MAX],
         clip,
@@ -209,7 +221,7 @@ pub(super) fn flatten(
         restacked: false,
     };
     groups.clear();
-    descend(tree, &tree.roots, &picture, groups, visit);
+    descend(tree, roots, &picture, groups, visit);
 }
 
 fn descend(

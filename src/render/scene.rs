@@ -253,6 +253,51 @@ impl Scene {
     }
 }
 
+/// What a window manager needs.
+#[cfg(feature = "wm")]
+impl Scene {
+    pub(crate) fn parent(&self, layer: NodeId) -> Option<NodeId> {
+        self.tree.parent(layer)
+    }
+
+    pub(crate) fn child_count(&self, layer: NodeId) -> usize {
+        self.tree.get(layer).map_or(0, |node| node.children.len())
+    }
+
+    /// Paints a layer and its children against black, whatever its ancestors do. The pixels are as
+    /// a buffer has them.
+    pub(crate) fn paint_layer(
+        &mut self,
+        layer: NodeId,
+        scale: f64,
+        size: Size,
+        pixels: &mut [u32],
+    ) -> Result<(), SceneError> {
+        self.tree.sort();
+        let (tree, mut placements, mut groups) = (&self.tree, Vec::new(), Vec::new());
+        let roots = [tree.get(layer)?.id.index];
+        super::layout::flatten_from(
+            tree,
+            &roots,
+            scale,
+            size.into(),
+            &mut groups,
+            &mut |it, _, _| placements.push(it),
+        );
+        let target = Target::new(pixels, size.width as usize, Rotation::Deg0, size)?;
+        let layers = Layers {
+            tree,
+            placements: &placements,
+            groups: &groups,
+        };
+        self.painter.paint(layers, &Rect::from(size).into(), target);
+        pixels
+            .iter_mut()
+            .for_each(|it| *it = crate::blend::from_bgra(it.to_le()));
+        Ok(())
+    }
+}
+
 impl fmt::Debug for Scene {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Scene")

@@ -197,6 +197,14 @@ impl Tree {
         false
     }
 
+    #[cfg(feature = "wm")]
+    pub fn parent(&self, id: NodeId) -> Option<NodeId> {
+        match self.get(id).ok()?.parent {
+            Parent::Node(index) => Some(self.nodes[index].id),
+            Parent::Root | Parent::Gone => None,
+        }
+    }
+
     pub fn get_mut(&mut self, id: NodeId) -> Result<&mut Node, SceneError> {
         self.get(id)?;
         Ok(&mut self.nodes[id.index])

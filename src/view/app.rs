@@ -15,6 +15,7 @@ use super::frame::Schedule;
 use super::layer_tree::LayerTree;
 use super::root::Root;
 use super::surface_adapter::SurfaceAdapter;
+use super::window::Windows;
 use super::{Layer, LayerError, LayerId, LayerOptions, Transaction, View, ViewHandle, ViewRoot};
 use crate::bufferqueue::BufferQueue;
 use crate::choreographer::Choreographer;
@@ -40,6 +41,7 @@ pub(super) struct Inner {
     pub(super) connection: Arc<AppConnection>,
     pub(super) shares_buffers: bool,
     pub(super) display: Cell<DisplayState>,
+    pub(super) windows: Windows,
     pub(super) tree: RefCell<LayerTree>,
     pub(super) views: RefCell<BTreeMap<LayerKey, Rc<Root>>>,
     /// The transaction that is open on the app's stream.
@@ -80,7 +82,7 @@ impl App {
         let layer = self.create(options, true)?;
         let key = layer.id.0;
         let origin = Origin::caller(Some(intern(type_name::<V>())));
-        let root = Root::new(key, origin, options, Box::new(view));
+        let root = Root::new(key, self.window_of(key), origin, options, Box::new(view));
         self.0.views.borrow_mut().insert(key, Rc::new(root));
         // A view's size is that of its pixels, so the two change together.
         self.stage(key, Change::Set(Property::Size(None)));
@@ -187,7 +189,7 @@ impl App {
         self.0.local.clock()
     }
 
-    /// The display's size in pixels.
+    /// The display's size in pixels. Under a window manager, that of the app's main window.
     pub fn display_size(&self) -> Size {
         self.0.display.get().size
     }
@@ -197,7 +199,7 @@ impl App {
         self.0.display.get().scale
     }
 
-    /// Sets the window's title.
+    /// Sets the window's title. Under a window manager, this and the next only tell the shell.
     pub fn set_title(&self, title: &str) {
         self.0.connection.control(Control::Title(title.into()));
     }
@@ -207,7 +209,7 @@ impl App {
         self.0.connection.control(Control::Fullscreen(fullscreen));
     }
 
-    /// Changes the compositor's pacing, for every app.
+    /// Changes the compositor's pacing, for every app. Under a window manager, this and the next do nothing.
     pub fn set_pacing(&self, pacing: Pacing) {
         self.0.connection.control(Control::Pacing(pacing));
     }
@@ -229,7 +231,7 @@ impl App {
         self.0.quit_on_close.set(quit);
     }
 
-    /// Does what the window's close button does.
+    /// Does what the window's close button does. Under a window manager, it asks only this app to close.
     pub fn request_close(&self) {
         self.0.connection.control(Control::Close);
     }
@@ -252,7 +254,7 @@ impl App {
     }
 
     pub(super) fn is_showing(&self) -> bool {
-        self.0.display.get().is_showing()
+        self.0.display.get().is_showing() || self.0.windows.any_is_showing()
     }
 
     pub(super) fn view(&self, layer: LayerKey) -> Option<Rc<Root>> {
@@ -261,13 +263,14 @@ impl App {
 
     pub(super) fn remove_layer(&self, layer: LayerKey) {
         self.0.tree.borrow_mut().remove(layer);
+        self.0.windows.remove(layer);
         self.0.connection.remove_surface(layer);
         let _root = self.0.views.borrow_mut().remove(&layer);
         self.stage(layer, Change::Remove);
         self.commit_soon();
     }
 
-    fn create(&self, options: LayerOptions, is_view: bool) -> Result<Layer, LayerError> {
+    pub(super) fn create(&self, options: LayerOptions, is_view: bool) -> Result<Layer, LayerError> {
         let mut tree = self.0.tree.borrow_mut();
         let key = tree.add()?;
         let changes = options.changes(is_view);

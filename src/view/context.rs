@@ -56,12 +56,18 @@ impl<'a> ViewContext<'a> {
 
     /// The display's size in pixels.
     pub fn display_size(&self) -> Size {
-        self.app.display_size()
+        self.app.display_of(self.root.window).size
     }
 
     /// The display's pixels to one logical pixel: 2 on a typical HiDPI screen.
     pub fn scale(&self) -> f32 {
         self.app.scale()
+    }
+
+    /// The state of the view's window, under a window manager.
+    #[cfg(feature = "wm")]
+    pub fn window_state(&self) -> Option<crate::compositor::window::WindowState> {
+        self.app.0.windows.state(self.root.window)
     }
 
     /// Whether the view has the keyboard.

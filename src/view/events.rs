@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use super::App;
+use crate::compositor::window::MAIN_WINDOW;
 use crate::compositor::{Control, DisplayState, Event, LayerKey, Stream};
 use crate::geometry::{Rect, Size};
 use crate::input::{InputEvent, MoveBatch, PointerAction, PointerEvent};
@@ -29,6 +30,24 @@ pub enum AppEvent {
     Visible(bool),
     /// The user wants to close the window: see [`App::set_quit_on_close`].
     CloseRequested,
+    /// A window manager has told a window of its bounds, insets, focus or visibility.
+    #[cfg(feature = "wm")]
+    #[non_exhaustive]
+    Window {
+        /// The [window](super::Window::id), or `None` for the main one.
+        window: Option<super::LayerId>,
+        /// Its new state.
+        state: crate::compositor::window::WindowState,
+    },
+    /// A window manager has closed a window, or would not make it. It gets no more frames.
+    #[cfg(feature = "wm")]
+    #[non_exhaustive]
+    WindowClosed {
+        /// The [window](super::Window::id).
+        window: super::LayerId,
+        /// Why it was refused, if it was.
+        refusal: Option<String>,
+    },
 }
 
 type Listen = Box<dyn FnMut(&AppEvent)>;
@@ -68,7 +87,13 @@ impl App {
 
     pub(super) fn handle(&self, event: Event) {
         match event {
-            Event::Display(display) => self.display_changed(display),
+            Event::Display(display) => self.display_changed(display, false),
+            Event::Configure {
+                window,
+                serial,
+                state,
+            } => self.configure(window, serial, state),
+            Event::WindowClosed(window, refusal) => self.window_closed(window, refusal),
             Event::Input {
                 serial,
                 layer,
@@ -108,25 +133,30 @@ impl App {
         }
     }
 
-    fn display_changed(&self, new: DisplayState) {
-        let old = self.0.display.replace(new);
-        let DisplayState { size, scale, .. } = new;
-        let resized = (size, scale) != (old.size, old.scale);
-        if resized {
-            self.each_view(|root| {
+    /// Lays a window's views out again if it has been `resized`, and starts or stops the frames.
+    pub(super) fn window_changed(&self, window: LayerKey, was_showing: bool, resized: bool) {
+        self.each_view(|root| {
+            if resized && root.window == window {
                 root.wants_layout.set(true);
                 root.lays_out_first.set(true);
                 root.add_dirty(Rect::EVERYTHING);
-            });
-        }
-        if !new.is_showing() {
+            }
+        });
+        if !self.is_showing() {
             self.flush_moves();
             self.commit_soon();
             self.choreographer().recorder(|recorder| recorder.pause());
-        } else if resized || !old.is_showing() {
+        } else if (resized || !was_showing) && self.display_of(window).is_showing() {
             self.schedule_animation();
             self.schedule_traversal();
         }
+    }
+
+    pub(super) fn display_changed(&self, new: DisplayState, must_draw: bool) {
+        let old = self.0.display.replace(new);
+        let DisplayState { size, scale, .. } = new;
+        let resized = (size, scale) != (old.size, old.scale);
+        self.window_changed(MAIN_WINDOW, old.is_showing() && !must_draw, resized);
         if resized {
             self.announce(AppEvent::Resized { size, scale });
         }
@@ -138,7 +168,7 @@ impl App {
         }
     }
 
-    fn announce(&self, event: AppEvent) {
+    pub(super) fn announce(&self, event: AppEvent) {
         let listeners = &self.0.events.listeners;
         let (mut next, end) = (0, self.0.events.next_listener.get());
         loop {

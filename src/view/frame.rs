@@ -136,6 +136,15 @@ impl App {
         }
     }
 
+    /// Visits those whose windows get frames.
+    fn each_shown_view(&self, mut visit: impl FnMut(&Rc<Root>)) {
+        self.each_view(|root| {
+            if self.display_of(root.window).is_showing() {
+                visit(root);
+            }
+        });
+    }
+
     fn take_input(&self, _: &Frame) {
         self.0.schedule.input.posted.set(false);
         self.flush_moves();
@@ -147,7 +156,7 @@ impl App {
             return animation.posted.set(false);
         }
         let mut again = false;
-        self.each_view(|root| {
+        self.each_shown_view(|root| {
             if root.lays_out_first.take() {
                 root.lay_out(self);
             }
@@ -156,7 +165,7 @@ impl App {
                 root.call(self, kind, |view, cx| view.animate(frame, cx));
             }
         });
-        self.each_view(|root| again |= root.wants_frame.get());
+        self.each_shown_view(|root| again |= root.wants_frame.get());
         animation.posted.set(false);
         if again {
             animation.post(self);
@@ -169,18 +178,22 @@ impl App {
             return schedule.traversal.posted.set(false);
         }
         schedule.traversing.set(true);
-        self.each_view(|root| {
+        self.each_shown_view(|root| {
             root.lays_out_first.set(false);
             root.lay_out(self);
         });
         let mut again = false;
-        self.each_view(|root| match root.draw(self) {
+        self.each_shown_view(|root| match root.draw(self) {
             Ok(Drawn::Done) => {}
-            Ok(Drawn::Starved) => self.choreographer().recorder(|r| r.starved()),
+            Ok(Drawn::Starved) => {
+                self.choreographer().recorder(|r| r.starved());
+                self.0.windows.set_starved(root.window);
+            }
             Err(error) => self.fail(error),
         });
+        (self.0.windows).take_drawn(|window, serial| self.stage(window, Change::Drawn(serial)));
         self.commit(Some(frame));
-        self.each_view(|root| again |= root.wants_traversal(self));
+        self.each_shown_view(|root| again |= root.wants_traversal(self));
         schedule.traversing.set(false);
         schedule.traversal.posted.set(false);
         if again {

@@ -31,6 +31,12 @@ impl LayerTree {
         }
     }
 
+    /// The layer at the top level that this one is in.
+    pub(super) fn top_of(&self, key: LayerKey) -> LayerKey {
+        let ancestors = std::iter::successors(Some(key), |key| self.layers.get(key)?.1);
+        ancestors.last().unwrap_or(key)
+    }
+
     /// Makes all the changes, or none.
     pub(super) fn apply(
         &mut self,

@@ -42,6 +42,7 @@ mod session;
 mod setup;
 mod surface_adapter;
 mod transaction;
+mod window;
 
 use std::any::Any;
 
@@ -57,6 +58,8 @@ pub use session::AppHandle;
 pub(crate) use session::Session;
 pub use setup::Setup;
 pub use transaction::Transaction;
+#[cfg(feature = "wm")]
+pub use window::Window;
 
 use crate::input::InputEvent;
 use crate::surface::Canvas;

@@ -15,6 +15,8 @@ use crate::surface::Surface;
 
 pub(super) struct Root {
     pub(super) layer: LayerKey,
+    /// The window that it was made in.
+    pub(super) window: LayerKey,
     /// Where it was shown, labelled with its type.
     pub(super) origin: Origin,
     opaque: Cell<bool>,
@@ -45,6 +47,7 @@ pub(super) enum Drawn {
 impl Root {
     pub(super) fn new(
         layer: LayerKey,
+        window: LayerKey,
         origin: Origin,
         options: LayerOptions,
         view: Box<dyn View>,
@@ -52,6 +55,7 @@ impl Root {
         let (bounds, visible) = (options.bounds, !options.is_hidden);
         Self {
             layer,
+            window,
             origin,
             opaque: Cell::new(options.opaque),
             view: Cell::new(Some(view)),
@@ -69,7 +73,9 @@ impl Root {
     }
 
     pub(super) fn bounds(&self, app: &App) -> Rect {
-        self.bounds.get().unwrap_or(app.display_size().into())
+        self.bounds
+            .get()
+            .unwrap_or(app.display_of(self.window).size.into())
     }
 
     pub(super) fn add_dirty(&self, rect: Rect) {

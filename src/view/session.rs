@@ -43,6 +43,7 @@ impl Session {
             connection,
             shares_buffers: opened.shares_buffers,
             display: Cell::new(opened.display),
+            windows: Default::default(),
             tree: RefCell::default(),
             views: RefCell::default(),
             staged: RefCell::default(),
@@ -133,7 +134,8 @@ impl CompositorHandle {
         let (compositor, app) = (self.clone(), name.to_owned());
         let handler = self.spawn_app_thread(name, move |started, finishing| {
             let looper = Looper::new().map_err(|error| error.to_string())?;
-            let connect = |events| compositor.connect(&app, Limits::TRUSTED, events);
+            let connect =
+                |events| compositor.connect(&app, std::process::id(), Limits::TRUSTED, events);
             let session = Session::connect(&looper.local(), &app, connect);
             let session = session.map_err(|error| error.to_string())?;
             started(looper.handler().clone());

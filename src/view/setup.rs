@@ -50,6 +50,11 @@ guards!(
     Watch
 );
 
+#[cfg(feature = "wm")]
+use super::Window;
+#[cfg(feature = "wm")]
+guards!(Window);
+
 macro_rules! tuples {
     ($(($($place:tt $part:ident),*)),*) => {$(
         impl<$($part: Setup),*> Setup for ($($part,)*) {}

@@ -50,6 +50,8 @@ struct Client {
     impatient: bool,
     /// Its socket has no room.
     full: bool,
+    /// None of its windows can be seen.
+    is_paused: bool,
     told: Option<Status>,
 }
 
@@ -109,6 +111,7 @@ impl VsyncServer {
             tick: None,
             impatient: false,
             full: false,
+            is_paused: false,
             told: None,
         };
         self.update(|state, _| _ = state.clients.insert(client));
@@ -248,6 +251,10 @@ impl Client {
         let Some(watch) = &self.watch else {
             return Ok(());
         };
+        let status = Status {
+            paused: status.paused || self.is_paused,
+            ..status
+        };
         if self.told != Some(status) && !self.full {
             self.full = !self.end.send(Event::Status(status))?;
             self.told = (!self.full).then_some(status);
@@ -282,6 +289,16 @@ impl Client {
             log::warn!("an app gets no more vsyncs: {error}");
         }
         (self.watch, self.request, self.tick) = (None, None, None);
+    }
+}
+
+impl VsyncClient {
+    /// Stops or resumes this app's vsyncs.
+    #[cfg(feature = "graphics")]
+    pub(crate) fn set_paused(&self, is_paused: bool) {
+        if let Some(shared) = self.server.upgrade() {
+            VsyncServer(shared).update(|state, _| state.clients[self.key].is_paused = is_paused);
+        }
     }
 }
 

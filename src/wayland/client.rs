@@ -111,7 +111,12 @@ impl Client {
         });
         let name = format!("Wayland client {pid}");
         let events = Arc::new(Events(mailbox.clone()));
-        let connection = (shared.compositor).connect(&name, shared.options.limits(), events)?;
+        let connection = (shared.compositor).connect(
+            &name,
+            pid.cast_unsigned(),
+            shared.options.limits(),
+            events,
+        )?;
         let vsync = Rc::new(AppEnd(connection.vsync));
         shared.clipboard.join(id, mailbox.clone());
         let state = State::new(

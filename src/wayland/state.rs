@@ -29,7 +29,8 @@ use super::seat::Seat;
 use super::server::Shared;
 use super::shell::Shell;
 use super::surface::Surfaces;
-use crate::compositor::{Control, DisplayState, Event, Request, Stream, Timing};
+use crate::compositor::window::MAIN_WINDOW;
+use crate::compositor::{Change, Control, DisplayState, Event, Request, Stream, Timing};
 use crate::time::{Clock, Timestamp};
 use crate::vsync::AppEnd;
 
@@ -120,6 +121,8 @@ pub(super) struct State {
     /// Each of the client's pools has a handle of this, and so counts itself.
     pub(super) pools: Arc<()>,
 
+    /// The last title that a toplevel was given, until a window manager has been told.
+    pub(super) title: Option<String>,
     /// Whether anything has happened that could change the layers.
     pub(super) is_changed: bool,
     /// Whether the client's socket is full.
@@ -168,6 +171,7 @@ impl State {
             layers: Layers::default(),
             loans: Loans::default(),
             pools: Arc::default(),
+            title: None,
             is_changed: false,
             is_backed_up: false,
             unanswered: None,
@@ -217,6 +221,11 @@ impl State {
     fn handle_event(&mut self, event: Event) {
         match event {
             Event::Display(screen) => self.set_screen(screen),
+            Event::Configure { serial, state, .. } => {
+                self.set_screen(state.into());
+                self.shell.configured(serial);
+                self.is_changed = true;
+            }
             Event::Input {
                 serial,
                 layer,
@@ -234,6 +243,7 @@ impl State {
             // When the compositor ends, the client is left to whoever owns the server.
             Event::Closed(None)
             | Event::Probe
+            | Event::WindowClosed(..)
             | Event::Released(_)
             | Event::SurfaceVisible { .. } => {}
         }
@@ -243,6 +253,9 @@ impl State {
     pub(super) fn reconcile(&mut self, mut send: impl FnMut(Request)) {
         if let Some(serial) = self.unanswered.take_if(|_| !self.is_backed_up) {
             send(Request::Control(Control::InputHandled(serial)));
+        }
+        if let Some(title) = self.title.take_if(|_| self.shell.is_managed()) {
+            send(Request::Control(Control::Title(title)));
         }
         if std::mem::take(&mut self.is_changed) {
             self.send_changes(send);
@@ -263,6 +276,14 @@ impl State {
                 change,
             });
         });
+        if let Some(serial) = self.shell.take_drawn() {
+            has_changes = true;
+            send(Request::Change {
+                stream,
+                layer: MAIN_WINDOW,
+                change: Change::Drawn(serial),
+            });
+        }
         let now = self.now();
         if has_changes || self.presentation.has_committed() {
             let frame = Some(

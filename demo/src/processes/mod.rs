@@ -14,6 +14,15 @@ pub struct AddressArgs {
 }
 
 impl AddressArgs {
+    /// What another command needs to be given to reach the same compositor.
+    fn flag(&self) -> String {
+        if self.name == "default" {
+            String::new()
+        } else {
+            format!(" --name {}", self.name)
+        }
+    }
+
     fn address(&self) -> Address {
         Address::new(&self.name)
     }

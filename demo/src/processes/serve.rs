@@ -2,15 +2,22 @@
 
 use std::process::ExitCode;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
+use frameloop::compositor::CompositorHandle;
 use frameloop::record::FrameRecord;
 use frameloop::remote::{Server, ServerOptions};
+use frameloop::wayland;
+use frameloop::wm::{WindowManager, WindowManagerOptions};
 
 use super::AddressArgs;
-use crate::host::{Host, HostArgs};
+use crate::host::{Host, HostArgs, Records};
+use crate::scenes::shell;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
+    /// Give each app a window, under a shell with a bar, recent apps and a split; Wayland programs can join too
+    #[arg(long)]
+    shell: bool,
     #[command(flatten)]
     address: AddressArgs,
     #[command(flatten)]
@@ -24,7 +31,15 @@ pub fn run(args: &Args) -> Result<ExitCode> {
     };
     let address = args.address.address();
     address.check()?;
+    let socket = address.path().with_extension("wayland");
     host.run(&args.host, |compositor, records| {
+        let commands = [
+            format!("frameloop app list{}", args.address.flag()),
+            format!("WAYLAND_DISPLAY={} foot", socket.display()),
+        ];
+        if args.shell {
+            start_shell(compositor, records, commands)?;
+        }
         let records = records.clone();
         // Two apps may have one name, and their frames must not be judged as one's.
         let on_record = move |pid, record: &FrameRecord| {
@@ -35,6 +50,33 @@ pub fn run(args: &Args) -> Result<ExitCode> {
         let options = ServerOptions::new().address(address.clone());
         let server = Server::start(compositor, options.on_record(on_record))?;
         crate::logger::say(format_args!("listening at {:?}", address.path()));
-        Ok(server)
+        let wayland = args.shell.then(|| {
+            wayland::Server::start(compositor, wayland::ServerOptions::new().socket(&socket))
+        });
+        let wayland = wayland
+            .transpose()
+            .with_context(|| format!("cannot listen at {socket:?}"))?;
+        if wayland.is_some() {
+            crate::logger::say(format_args!(
+                "Wayland programs join with WAYLAND_DISPLAY={socket:?}"
+            ));
+        }
+        Ok((wayland, server))
     })
+}
+
+fn start_shell(
+    compositor: &CompositorHandle,
+    records: &Records,
+    commands: [String; 2],
+) -> Result<()> {
+    let (transitions, own) = (records.clone(), records.clone());
+    let options =
+        WindowManagerOptions::new().on_record(move |record| transitions.add(record.clone()));
+    let manager = WindowManager::start_with(compositor, options)?;
+    compositor.spawn_app("shell", move |app| {
+        own.follow(app);
+        shell::start(app, &manager, commands)
+    })?;
+    Ok(())
 }

@@ -30,7 +30,7 @@ pub struct Backdrop {
 }
 
 /// Writes the pixels directly, with noise, since a dark gradient in 8 bits would show bands.
-fn glow(canvas: &mut Canvas) {
+pub fn glow(canvas: &mut Canvas) {
     let (size, stride) = (canvas.size(), canvas.stride());
     let falloff = |axis: usize, at: usize, side: u32| {
         GLOWS.map(|(centre, radius, _)| {

@@ -35,6 +35,15 @@ impl Layout {
         }
     }
 
+    /// A unit is a logical pixel, whatever the window's size.
+    pub fn logical(cx: &ViewContext) -> Self {
+        Self {
+            unit: cx.scale(),
+            is_narrow: false,
+            display: cx.display_size(),
+        }
+    }
+
     /// The first of two things in the wide layout, and the second in the narrow one.
     pub fn choose<T>(self, [wide, narrow]: [T; 2]) -> T {
         if self.is_narrow { narrow } else { wide }

@@ -12,6 +12,7 @@ mod list;
 mod palette;
 mod pen;
 mod scroller;
+pub mod shell;
 mod strip;
 #[cfg(test)]
 mod tests;

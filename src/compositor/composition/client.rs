@@ -52,6 +52,8 @@ struct Queue {
 pub(super) struct Client {
     queues: BTreeMap<Stream, Queue>,
     queued: usize,
+    /// The windows that the open transaction has drawn, each with its configuration.
+    drawn: Vec<(LayerKey, u64)>,
     layers: Layers,
 }
 
@@ -83,6 +85,7 @@ impl Client {
         Self {
             queues: BTreeMap::new(),
             queued: 0,
+            drawn: Vec::new(),
             layers: Layers {
                 client,
                 events,
@@ -110,12 +113,19 @@ impl Client {
         change: Change,
     ) -> Result<(), Violation> {
         match &change {
-            Change::Create | Change::Remove | Change::Parent(_) if stream != Stream::App => {
+            Change::Create
+            | Change::Remove
+            | Change::Parent(_)
+            | Change::Window(_)
+            | Change::Drawn(_)
+                if stream != Stream::App =>
+            {
                 return Err(Violation::Protocol("a surface changed the layer tree"));
             }
             Change::Set(Property::Parent(_)) => {
                 return Err(Violation::Protocol("a parent was given as a property"));
             }
+            &Change::Drawn(serial) => self.drawn.push((layer, serial)),
             Change::Buffer { pixels, .. } => {
                 let layers = &mut self.layers;
                 layers.buffer_bytes += pixels.size().area() * 4;
@@ -139,9 +149,29 @@ impl Client {
         stream: Stream,
         timing: Timing,
         frame: Option<u64>,
+        state: &mut SceneState,
     ) -> Result<(), Violation> {
-        self.queue(stream)?.latch.commit(timing, frame);
+        let (client, mut must_wait) = (self.layers.client, false);
+        if stream == Stream::App {
+            for (layer, serial) in self.drawn.drain(..) {
+                must_wait |= state
+                    .with_policy(|it, _| it.arrived(Address { client, layer }, serial))
+                    == Some(true);
+            }
+        }
+        let latch = &mut self.queue(stream)?.latch;
+        latch.commit(timing, frame);
+        if must_wait {
+            latch.hold();
+        }
         Ok(())
+    }
+
+    /// Lets the transactions that were waiting for other apps' into the next composition.
+    pub(super) fn release(&mut self) {
+        self.queues
+            .values_mut()
+            .for_each(|queue| queue.latch.release());
     }
 
     /// Applies the transactions that are ready for `slot` or, with none, for any composition.
@@ -170,6 +200,7 @@ impl Client {
                     layers.apply(layer, change, state)?;
                 }
                 let client = layers.client;
+                state.with_policy(|policy, scene| policy.applied(scene, client));
                 let frame = ready.frame.map(|number| AppFrame {
                     client,
                     stream,
@@ -220,6 +251,7 @@ impl Client {
     }
 
     pub(super) fn remove_layers(self, state: &mut SceneState) {
+        state.with_policy(|policy, scene| policy.disconnect(scene, self.layers.client));
         for layer in self.layers.nodes.into_values() {
             state.remove(layer.node);
         }
@@ -250,22 +282,34 @@ impl Layers {
         change: Change,
         state: &mut SceneState,
     ) -> Result<(), Violation> {
+        let address = Address {
+            client: self.client,
+            layer: key,
+        };
+        if let Change::Drawn(serial) = change {
+            state.with_policy(|policy, _| policy.drawn(address, serial));
+        }
         let Some(layer) = self.nodes.get_mut(&key) else {
             return self.apply_to_absent(key, change, state);
         };
-        let (node, client) = (layer.node, self.client);
-        let address = Address { client, layer: key };
-        let mut released = None;
+        let (node, mut released) = (layer.node, None);
         match change {
+            Change::Drawn(_) => {}
+            Change::Window(attributes) => {
+                let added =
+                    state.with_policy(|it, scene| it.add_window(scene, address, node, *attributes));
+                added.ok_or(Violation::Protocol("it has no window manager"))??;
+            }
             Change::Create => return Err(Violation::Protocol("a layer was created twice")),
             Change::Remove => {
+                state.with_policy(|policy, scene| policy.will_remove(scene, address, node));
                 released = self.nodes.remove(&key).and_then(|layer| layer.buffer);
                 state.remove(node);
             }
-            Change::Parent(parent) => {
-                let parent = parent.map(|key| self.nodes.get(&key).ok_or(SceneError::NoSuchLayer));
-                let parent = parent.transpose()?.map(|parent| parent.node);
-                state.scene.set(node, Property::Parent(parent))?;
+            Change::Parent(None) => state.place_at_top(node, address)?,
+            Change::Parent(Some(parent)) => {
+                let parent = self.nodes.get(&parent).ok_or(SceneError::NoSuchLayer)?;
+                state.scene.set(node, Property::Parent(Some(parent.node)))?;
             }
             Change::Set(property) => {
                 state.scene.set(node, property)?;
@@ -313,6 +357,13 @@ impl Layers {
                 let node = state.scene.add()?;
                 self.nodes.insert(key, Layer { node, buffer: None });
                 self.last_created = key;
+                state.place_at_top(
+                    node,
+                    Address {
+                        client: self.client,
+                        layer: key,
+                    },
+                )?;
             }
             (Change::Create, false) => {
                 return Err(Violation::Protocol("a layer's number was reused"));

@@ -37,6 +37,8 @@ pub(super) struct Latch<C> {
     committed: VecDeque<(Timing, Ready)>,
     /// How many of the last changes have no commit yet.
     open: usize,
+    /// The first and the last transaction that wait for other apps', by their places in `committed`.
+    held: Option<(usize, usize)>,
     /// Whether a frame has been taken for the coming composition.
     has_frame: bool,
     /// Since a frame just missed a vsync, those that just make one wait too. So a film slips by one
@@ -50,6 +52,7 @@ impl<C> Default for Latch<C> {
             changes: VecDeque::new(),
             committed: VecDeque::new(),
             open: 0,
+            held: None,
             has_frame: false,
             near_miss: 0,
         }
@@ -67,9 +70,29 @@ impl<C> Latch<C> {
         self.committed.push_back((timing, Ready { changes, frame }));
     }
 
+    /// Keeps back the last transaction, and all that follow it.
+    pub(super) fn hold(&mut self) {
+        let last = self.committed.len() - 1;
+        self.held = Some((self.held.map_or(last, |held| held.0), last));
+    }
+
+    /// Makes what was held ready, whenever it was meant for.
+    pub(super) fn release(&mut self) {
+        if let Some((_, last)) = self.held.take() {
+            self.committed
+                .range_mut(..=last)
+                .for_each(|it| it.0 = Timing::Now);
+        }
+    }
+
+    fn next_timing(&self) -> Option<Timing> {
+        let is_free = self.held.is_none_or(|held| held.0 > 0);
+        self.committed.front().filter(|_| is_free).map(|it| it.0)
+    }
+
     /// The earliest that a composition could take the next transaction, if one can at all.
     pub(super) fn wanted(&self, now: Timestamp, showing: bool) -> Option<Timestamp> {
-        match self.committed.front()?.0 {
+        match self.next_timing()? {
             Timing::InTurn if !showing => None,
             Timing::Vsync(time) | Timing::NotBefore(time) if time - now <= FURTHEST => Some(time),
             _ => Some(Timestamp::ZERO),
@@ -86,8 +109,7 @@ impl<C> Latch<C> {
     /// Paced frames never queue up behind a late one: all that are due are taken together, and
     /// the newest wins.
     pub(super) fn take(&mut self, slot: Option<Slot>) -> Option<Ready> {
-        let &(timing, _) = self.committed.front()?;
-        let is_ready = match (timing, slot) {
+        let is_ready = match (self.next_timing()?, slot) {
             (Timing::Now, _) => true,
             (_, None) => false,
             // Only the queue paces this producer, so holding its frames stops it drawing unseen.
@@ -112,7 +134,9 @@ impl<C> Latch<C> {
 
     /// Takes the next transaction, whenever it was meant for.
     pub(super) fn take_any(&mut self) -> Option<Ready> {
+        self.next_timing()?;
         let (_, ready) = self.committed.pop_front()?;
+        self.held = self.held.map(|(first, last)| (first - 1, last - 1));
         (self.has_frame, self.near_miss) = (true, self.near_miss.saturating_sub(1));
         Some(ready)
     }

@@ -13,16 +13,15 @@ use std::{io, mem};
 
 use self::client::{Client, Violation};
 use self::cursor::CursorLayer;
-use self::feedback::Outcome;
 pub(super) use self::feedback::Report;
+use self::feedback::{AppFrame, Outcome};
 use self::latch::Slot;
 use self::output::Output;
 use self::state::SceneState;
 use super::display::{Display, DisplayMode};
 use super::event_thread::ToEvents;
-use super::protocol::{
-    Change, ClientId, DisplayState, Event, LayerKey, Limits, Sink, Stream, Timing,
-};
+use super::policy::{AppInfo, Notice, POLICY_CLIENT, SharedPolicy};
+use super::protocol::{Change, ClientId, DisplayState, Event, LayerKey, Limits, Stream, Timing};
 use super::shared::Shared;
 use super::target::Target;
 use super::{CompositorError, Screenshot};
@@ -30,6 +29,7 @@ use crate::geometry::Point;
 use crate::input::Cursor;
 use crate::looper::{Alarm, Local};
 use crate::record::Composition;
+use crate::render::Scene;
 use crate::time::Timestamp;
 use crate::vsync::Tick;
 
@@ -39,7 +39,8 @@ pub(crate) type ComposeHook = Box<dyn FnMut(&[u64]) + Send>;
 pub(super) enum ToCompositor {
     /// Both threads can now be reached.
     Start,
-    Connect(ClientId, Limits, Arc<dyn Sink<Event>>),
+    Connect(ClientId, Limits, AppInfo),
+    Notice(Notice),
     Change(ClientId, Stream, LayerKey, Change),
     Commit(ClientId, Stream, Timing, Option<u64>),
     Disconnect(ClientId),
@@ -116,8 +117,17 @@ impl CompositorThread {
                     self.shared.fail(CompositorError::Display(error));
                 }
             }
-            ToCompositor::Connect(id, limits, events) => {
-                self.clients.insert(id, Client::new(id, limits, events));
+            ToCompositor::Connect(id, limits, app) => {
+                self.clients
+                    .insert(id, Client::new(id, limits, Arc::clone(&app.events)));
+                self.with_client(id, |_, state| {
+                    let connected =
+                        state.with_policy(|policy, scene| policy.connect(scene, id, app));
+                    Ok(connected.unwrap_or(Ok(()))?)
+                });
+            }
+            ToCompositor::Notice(notice) => {
+                _ = self.state.with_policy(|policy, _| policy.notice(notice))
             }
             ToCompositor::Change(id, stream, layer, change) => {
                 if self.with_client(id, |client, _| client.push(stream, layer, change)) {
@@ -126,7 +136,7 @@ impl CompositorThread {
             }
             ToCompositor::Commit(id, stream, timing, frame) => {
                 self.with_client(id, |client, state| {
-                    client.commit(stream, timing, frame)?;
+                    client.commit(stream, timing, frame, state)?;
                     client.latch(None, state)
                 });
                 if !self.showing {
@@ -156,6 +166,8 @@ impl CompositorThread {
                         .fail(CompositorError::Display(io::Error::other(error)));
                 }
                 self.showing = display.is_showing();
+                self.state
+                    .with_policy(|policy, _| policy.set_display(display));
                 self.expose();
                 self.tell_visibility();
             }
@@ -170,8 +182,46 @@ impl CompositorThread {
                 return;
             }
         }
+        self.settle();
+    }
+
+    /// Does what the last message has made due.
+    fn settle(&mut self) {
+        let now = self.local.clock().now();
+        let needs = self
+            .state
+            .with_policy(|policy, _| policy.update(now))
+            .unwrap_or_default();
+        self.state.changed |= needs.composition;
+        if needs.targets {
+            self.publish_targets();
+        }
         self.report();
+        self.set_alarm(
+            self.state
+                .feedback
+                .next_due()
+                .into_iter()
+                .chain(needs.alarm)
+                .min(),
+        );
         self.request_composition();
+    }
+
+    pub(super) fn has_policy(&self) -> bool {
+        self.state.policy.is_some()
+    }
+
+    pub(super) fn set_policy(&mut self, policy: SharedPolicy) {
+        let display = self.shared.status.lock().display;
+        policy.borrow_mut().set_display(display);
+        self.state.policy = Some(policy);
+    }
+
+    pub(super) fn with_scene<R>(&mut self, act: impl FnOnce(&mut Scene) -> R) -> Option<R> {
+        let result = (!self.quit).then(|| act(&mut self.state.scene))?;
+        self.settle();
+        Some(result)
     }
 
     pub(super) fn screenshot(&mut self) -> io::Result<Screenshot> {
@@ -227,12 +277,29 @@ impl CompositorThread {
             period: tick.period,
             showing: self.showing,
         };
+        if self
+            .state
+            .with_policy(|policy, scene| policy.before_latch(scene, latched))
+            == Some(true)
+        {
+            self.clients.values_mut().for_each(Client::release);
+        }
         let mut next = ClientId(0);
         while let Some((&id, _)) = self.clients.range(next..).next() {
             self.with_client(id, |client, state| client.latch(Some(slot), state));
             next = ClientId(id.0 + 1);
         }
-        if mem::take(&mut self.state.changed) {
+        let moved = self
+            .state
+            .with_policy(|policy, scene| policy.after_latch(scene, tick, latched));
+        if let Some(number) = moved.flatten() {
+            self.state.feedback.latched(AppFrame {
+                client: POLICY_CLIENT,
+                stream: Stream::App,
+                number,
+            });
+        }
+        if mem::take(&mut self.state.changed) || self.has_policy() {
             self.publish_targets();
             self.tell_visibility();
         }
@@ -312,7 +379,7 @@ impl CompositorThread {
 
     /// Sends the feedback that is due.
     fn report(&mut self) {
-        let (shared, clients) = (&self.shared, &self.clients);
+        let (shared, clients, policy) = (&self.shared, &self.clients, &self.state.policy);
         let mut is_done = false;
         self.state
             .feedback
@@ -320,6 +387,8 @@ impl CompositorThread {
                 Outcome::Frame(frame, shown) => {
                     if let Some(client) = clients.get(&frame.client) {
                         client.send(frame.feedback(shown));
+                    } else if let (POLICY_CLIENT, Some(policy)) = (frame.client, policy) {
+                        policy.borrow_mut().feedback(frame.number, shown);
                     }
                 }
                 Outcome::Discarded => shared.tell_events(ToEvents::Discarded),
@@ -334,7 +403,6 @@ impl CompositorThread {
                     }
                 }
             });
-        self.set_alarm(self.state.feedback.next_due());
         if is_done {
             shared.quit();
         }

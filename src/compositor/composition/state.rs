@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 
 use super::feedback::Feedback;
+use crate::compositor::policy::{SharedPolicy, WindowPolicy};
 use crate::compositor::target::{Address, InputProperties, Target};
-use crate::geometry::{Rect, Region};
+use crate::geometry::{Point, Rect, Region};
 use crate::input::Position;
-use crate::render::{NodeId, Scene};
+use crate::render::{NodeId, Property, Scene, SceneError};
 
 #[derive(Default)]
 pub(super) struct SceneState {
@@ -19,9 +20,31 @@ pub(super) struct SceneState {
     /// Whether a transaction has been applied since the last composition.
     pub changed: bool,
     pub focus_requests: u64,
+    pub policy: Option<SharedPolicy>,
 }
 
 impl SceneState {
+    /// Lends the window manager, if there is one.
+    pub fn with_policy<R>(
+        &mut self,
+        act: impl FnOnce(&mut dyn WindowPolicy, &mut Scene) -> R,
+    ) -> Option<R> {
+        Some(act(
+            &mut *self.policy.as_ref()?.borrow_mut(),
+            &mut self.scene,
+        ))
+    }
+
+    /// Puts a layer at its app's top level.
+    pub fn place_at_top(&mut self, node: NodeId, address: Address) -> Result<(), SceneError> {
+        let parent = self.with_policy(|policy, _| policy.parent_for(address));
+        match parent {
+            // Without its window a layer must not be shown, least of all above the others.
+            Some(None) => Err(SceneError::NoSuchLayer),
+            parent => self.scene.set(node, Property::Parent(parent.flatten())),
+        }
+    }
+
     pub fn input(&mut self, node: NodeId, address: Address) -> &mut InputProperties {
         let entry = self.listeners.entry(node);
         &mut entry.or_insert((address, InputProperties::default())).1
@@ -53,6 +76,10 @@ impl SceneState {
                         touchable: input.touchable && region.is_none(),
                         ..input
                     },
+                    node: Some(placement.id),
+                    window: 0,
+                    window_origin: Point::ZERO,
+                    is_in_focus: true,
                 };
                 targets.push(whole);
                 // Each rectangle of a region is a target of its own, with the same address.
@@ -69,5 +96,6 @@ impl SceneState {
                 }));
             }
         });
+        self.with_policy(|policy, scene| policy.filter_targets(scene, targets));
     }
 }

@@ -17,12 +17,14 @@ struct App {
     name: String,
     events: Arc<dyn Sink<Event>>,
     input: Unanswered,
-    _vsync: VsyncClient,
+    vsync: VsyncClient,
 }
 
 pub(super) struct Apps {
     options: CompositorOptions,
     apps: BTreeMap<ClientId, App>,
+    /// Those that the window manager has yet to hear of.
+    pub reports: Vec<(ClientId, Unresponsive)>,
 }
 
 impl Apps {
@@ -30,6 +32,7 @@ impl Apps {
         Self {
             options,
             apps: BTreeMap::new(),
+            reports: Vec::new(),
         }
     }
 
@@ -38,7 +41,7 @@ impl Apps {
         id: ClientId,
         name: String,
         events: Arc<dyn Sink<Event>>,
-        _vsync: VsyncClient,
+        vsync: VsyncClient,
     ) {
         let input = Unanswered::new(self.options.input_timeout);
         self.apps.insert(
@@ -47,7 +50,7 @@ impl Apps {
                 name,
                 events,
                 input,
-                _vsync,
+                vsync,
             },
         );
     }
@@ -70,10 +73,20 @@ impl Apps {
             .for_each(|app| app.events.send(event.clone()));
     }
 
-    pub fn send_focus(&self, Address { client, layer }: Address, focused: bool) {
-        if let Some(app) = self.apps.get(&client) {
-            app.events.send(Event::Focus { layer, focused });
+    pub fn send(&self, id: ClientId, event: Event) {
+        if let Some(app) = self.apps.get(&id) {
+            app.events.send(event);
         }
+    }
+
+    pub fn set_paused(&self, id: ClientId, is_paused: bool) {
+        if let Some(app) = self.apps.get(&id) {
+            app.vsync.set_paused(is_paused);
+        }
+    }
+
+    pub fn send_focus(&self, Address { client, layer }: Address, focused: bool) {
+        self.send(client, Event::Focus { layer, focused });
     }
 
     pub fn send_input(
@@ -110,7 +123,8 @@ impl Apps {
         if let Some(app) = self.apps.get_mut(&id)
             && let Some(waited) = app.input.probe_answered(now)
         {
-            app.report(&self.options, waited, running, stack);
+            self.reports
+                .push((id, app.report(&self.options, waited, running, stack)));
         }
     }
 
@@ -123,10 +137,12 @@ impl Apps {
     }
 
     pub fn check_answers(&mut self, now: Timestamp) {
-        for app in self.apps.values_mut() {
+        for (&id, app) in &mut self.apps {
             match app.input.poll(now) {
                 Some(Step::Probe) => app.events.send(Event::Probe),
-                Some(Step::Report(waited)) => app.report(&self.options, waited, None, None),
+                Some(Step::Report(waited)) => self
+                    .reports
+                    .push((id, app.report(&self.options, waited, None, None))),
                 None => {}
             }
         }
@@ -140,7 +156,7 @@ impl App {
         waited: Duration,
         running: Option<(CallbackKind, Site)>,
         stack: Option<Stack>,
-    ) {
+    ) -> Unresponsive {
         let app = self.name.clone();
         let report = Unresponsive {
             app,
@@ -152,5 +168,6 @@ impl App {
         if let Some(listener) = &options.on_unresponsive {
             listener(&report);
         }
+        report
     }
 }

@@ -12,8 +12,8 @@ const LATE_COMMIT: Duration = Duration::from_millis(250);
 
 #[derive(Debug, Default)]
 pub(super) struct Keyboard {
-    /// The layer that was last pressed, or asked for the focus.
-    chosen: Option<Address>,
+    /// In each of the latest windows, the layer that was last pressed, or asked for the focus.
+    chosen: Vec<(u64, Address)>,
     last_focus_request: u64,
     /// The chosen layer or, while that is hidden, the topmost on screen that takes the focus.
     pub target: Option<Target>,
@@ -33,23 +33,49 @@ impl Keyboard {
     pub fn update(
         &mut self,
         targets: &[Target],
-        pressed: Option<Address>,
+        pressed: Option<Target>,
         now: Timestamp,
         emit: &mut dyn FnMut(Routed),
     ) {
-        self.chosen = pressed.or(self.chosen);
+        pressed.inspect(|target| self.choose(target));
         for target in targets {
             if target.input.focus_request > self.last_focus_request {
                 self.last_focus_request = target.input.focus_request;
                 if target.input.focusable {
-                    self.chosen = Some(target.address);
+                    self.choose(target);
                 }
             }
         }
-        let focusable = || targets.iter().filter(|target| target.input.focusable);
-        let chosen = focusable().find(|target| Some(target.address) == self.chosen);
-        self.target = (chosen.or_else(|| focusable().find(|it| !it.bounds.is_empty()))).copied();
+        let focusable = || {
+            targets
+                .iter()
+                .filter(|target| target.input.focusable && target.is_in_focus)
+        };
+        let chosen = focusable().find(|it| self.chosen.contains(&(it.window, it.address)));
+        let target = (chosen.or_else(|| focusable().find(|it| !it.bounds.is_empty()))).copied();
+        let window = |target: Option<Target>| target.map_or(0, |it| it.window);
+        if window(std::mem::replace(&mut self.target, target)) != window(target) {
+            // A window that has lost the keyboard must get no repeats.
+            self.release_held(now, emit);
+        }
         self.update_focus(now, emit);
+    }
+
+    fn choose(&mut self, target: &Target) {
+        self.chosen.retain(|it| it.0 != target.window);
+        self.chosen.insert(0, (target.window, target.address));
+        self.chosen.truncate(MAX_HELD);
+    }
+
+    fn release_held(&mut self, now: Timestamp, emit: &mut dyn FnMut(Routed)) {
+        for (code, key, address) in self.held.drain(..) {
+            let release = KeyEvent {
+                time: now,
+                code,
+                ..KeyEvent::release(key)
+            };
+            emit(Routed::Input(address, release.into()));
+        }
     }
 
     pub fn set_display_focus(
@@ -60,14 +86,7 @@ impl Keyboard {
     ) {
         if !focused {
             // The real releases will go to another window.
-            for (code, key, address) in self.held.drain(..) {
-                let release = KeyEvent {
-                    time: now,
-                    code,
-                    ..KeyEvent::release(key)
-                };
-                emit(Routed::Input(address, release.into()));
-            }
+            self.release_held(now, emit);
         }
         self.display_unfocused = !focused;
         self.update_focus(now, emit);

@@ -1,6 +1,7 @@
 //! The event thread: vsync and input, which no composition may delay.
 
 mod apps;
+mod grabs;
 mod keyboard;
 mod panel;
 mod router;
@@ -11,17 +12,20 @@ use std::sync::Arc;
 use std::{io, mem};
 
 use self::apps::Apps;
+pub(crate) use self::grabs::Grabs;
+use self::grabs::{Filtered, GrabFilter, WaitingKeys};
 use self::panel::Panel;
 use self::router::{Routed, Router};
 pub use self::unanswered::Unresponsive;
 use super::CompositorError;
 use super::composition::{Report, ToCompositor};
 use super::display::{DisplayControl, DisplayEvent, DisplayMode, DisplayRequest};
+use super::policy::Notice;
 use super::protocol::{ClientId, Control, DisplayState, Event, Sink};
 use super::shared::Shared;
 use super::target::Target;
 use crate::geometry::{Point, Size};
-use crate::input::Cursor;
+use crate::input::{Cursor, InputEvent};
 use crate::looper::{Alarm, Local};
 use crate::time::Timestamp;
 use crate::vsync::{SourceSelector, Tick, VsyncServer};
@@ -59,6 +63,11 @@ pub(super) enum ToEvents {
     )]
     Listen(DisplayListener),
     TargetsChanged,
+    /// From now on a window manager tells apps where they are. The next three are from it.
+    Manage,
+    Pause(ClientId, bool),
+    Grabs(Grabs),
+    AwaitFocus(bool),
     QuitWhenEmpty,
     Alarm,
     Quit,
@@ -76,6 +85,9 @@ pub(super) struct EventThread {
     apps: Apps,
     router: Router,
     targets: Vec<Target>,
+    is_managed: bool,
+    grabs: GrabFilter,
+    waiting_keys: WaitingKeys,
     /// The cursor that the compositor's thread has been given, if it draws one.
     software_cursor: Option<(Cursor, Point)>,
     listeners: Vec<DisplayListener>,
@@ -111,6 +123,9 @@ impl EventThread {
             awaits_reports: true,
             router,
             targets: Vec::new(),
+            is_managed: false,
+            grabs: GrabFilter::default(),
+            waiting_keys: WaitingKeys::default(),
             software_cursor: mode
                 .software_cursor
                 .then_some((Cursor::Hidden, Point::ZERO)),
@@ -159,6 +174,18 @@ impl EventThread {
                 targets.clone_from(&self.shared.targets.lock());
                 self.route(|router, now, emit| router.set_targets(&targets, now, emit));
                 self.targets = targets;
+                self.release_keys();
+            }
+            ToEvents::Manage => {
+                self.is_managed = true;
+                self.shared
+                    .tell_compositor(ToCompositor::Display(self.display));
+            }
+            ToEvents::Pause(id, is_paused) => self.apps.set_paused(id, is_paused),
+            ToEvents::Grabs(grabs) => self.grabs.grabs = grabs,
+            ToEvents::AwaitFocus(awaits) => {
+                self.waiting_keys.is_awaiting = awaits;
+                self.release_keys();
             }
             ToEvents::QuitWhenEmpty => {
                 self.quit_when_empty = !self.shared.options.keep_alive;
@@ -166,6 +193,7 @@ impl EventThread {
             }
             ToEvents::Alarm => {
                 self.apps.check_answers(self.now());
+                self.pass_on_reports();
                 self.set_alarm();
             }
             ToEvents::Quit => self.finish(),
@@ -185,7 +213,9 @@ impl EventThread {
     ) {
         match self.vsync.add_client(vsync) {
             Ok(vsync) => {
-                events.send(Event::Display(self.display));
+                if !self.is_managed {
+                    events.send(Event::Display(self.display));
+                }
                 self.apps.add(id, name, events, vsync);
                 self.publish_stats();
             }
@@ -232,6 +262,12 @@ impl EventThread {
                     .probe_answered(id, Some(running), Some(stack), now);
             }
             (Control::InputHandled(_) | Control::Running(_) | Control::RunningAt(..), None) => {}
+            (control, Some(id)) if self.is_managed => match control {
+                Control::Title(title) => self.notify(Notice::Title(id, title)),
+                Control::Fullscreen(on) => self.notify(Notice::Fullscreen(id, on)),
+                Control::Close => self.apps.send(id, Event::CloseRequested),
+                _ => {}
+            },
             (Control::Title(title), _) => self.panel.request(DisplayRequest::Title(title)),
             (Control::Fullscreen(on), _) => self.panel.request(DisplayRequest::Fullscreen(on)),
             (Control::Pacing(pacing), _) => {
@@ -243,19 +279,58 @@ impl EventThread {
             }
             (Control::Close, _) => self.display_event(DisplayEvent::CloseRequested),
         }
+        self.pass_on_reports();
         self.set_alarm();
+    }
+
+    /// Tells the window manager, if there is one.
+    fn notify(&self, notice: Notice) {
+        if self.is_managed {
+            self.shared.tell_compositor(ToCompositor::Notice(notice));
+        }
+    }
+
+    fn pass_on_reports(&mut self) {
+        for (id, report) in mem::take(&mut self.apps.reports) {
+            self.notify(Notice::Unresponsive(id, report));
+        }
+    }
+
+    fn input(&mut self, event: InputEvent) {
+        let mut grabs = mem::take(&mut self.grabs);
+        grabs.filter(event, self.display, &mut |filtered| match filtered {
+            Filtered::Shell(notice) => self.notify(notice),
+            Filtered::Apps(event) => {
+                if let Some(event) = self.waiting_keys.hold(event, self.router.has_focus()) {
+                    self.route(|router, _, emit| router.route(event, emit));
+                }
+            }
+        });
+        self.grabs = grabs;
+    }
+
+    fn release_keys(&mut self) {
+        for event in self
+            .waiting_keys
+            .release(self.router.has_focus(), self.now())
+        {
+            self.route(|router, _, emit| router.route(event, emit));
+        }
     }
 
     fn display_event(&mut self, event: DisplayEvent) {
         self.listeners.retain_mut(|listener| listener(&event));
         let old = self.display;
         match event {
-            DisplayEvent::Input(event) => self.route(|router, _, emit| router.route(event, emit)),
+            DisplayEvent::Input(event) => self.input(event),
             DisplayEvent::Resized { size, scale } => {
                 (self.display.size, self.display.scale) = (size, scale)
             }
             DisplayEvent::Focused(focused) => {
                 self.display.focused = focused;
+                if let Some(ended) = (!focused).then(|| self.grabs.cancel()).flatten() {
+                    self.notify(ended);
+                }
                 self.route(|router, now, emit| router.set_display_focus(focused, now, emit));
             }
             DisplayEvent::Visible(visible) => self.display.visible = visible,
@@ -293,11 +368,13 @@ impl EventThread {
         }
         let new = self.display;
         if new != old {
-            if (new.size, new.visible) != (old.size, old.visible) {
+            if self.is_managed || (new.size, new.visible) != (old.size, old.visible) {
                 self.shared.tell_compositor(ToCompositor::Display(new));
             }
             self.publish_stats();
-            self.apps.broadcast(&Event::Display(new));
+            if !self.is_managed {
+                self.apps.broadcast(&Event::Display(new));
+            }
             self.vsync.set_hidden(!new.is_showing());
         }
     }
@@ -323,6 +400,9 @@ impl EventThread {
         act(&mut self.router, now, &mut |routed| match routed {
             Routed::Input(to, event) => self.apps.send_input(to, event, now),
             Routed::Focus(to, focused) => self.apps.send_focus(to, focused),
+            Routed::Pressed(window) => self
+                .shared
+                .tell_compositor(ToCompositor::Notice(Notice::Pressed(window))),
             Routed::ResetInputMethod => self.panel.set_caret(None),
         });
         let cursor = self.router.cursor();

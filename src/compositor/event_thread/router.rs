@@ -13,6 +13,14 @@ impl Target {
     fn deliver(&self, event: impl Into<InputEvent>) -> Routed {
         let mut event = event.into();
         event.map_position(|at| self.local(at));
+        if let InputEvent::Pointer(PointerEvent {
+            display_position: at,
+            ..
+        }) = &mut event
+        {
+            let origin = self.window_origin;
+            *at = Position::new(at.x - origin.x as f32, at.y - origin.y as f32);
+        }
         Routed::Input(self.address, event)
     }
 }
@@ -22,6 +30,8 @@ impl Target {
 pub(super) enum Routed {
     Input(Address, InputEvent),
     Focus(Address, bool),
+    /// A press on the window with this number.
+    Pressed(u64),
     /// The input method must forget what it was composing.
     ResetInputMethod,
 }
@@ -115,6 +125,11 @@ impl Router {
         }
     }
 
+    /// Whether any layer would get a key.
+    pub(super) fn has_focus(&self) -> bool {
+        self.keyboard.target.is_some()
+    }
+
     /// The cursor of the layer that has the mouse.
     pub(super) fn cursor(&self) -> Cursor {
         let drag = self.drag(Pointer::Mouse);
@@ -177,7 +192,10 @@ impl Router {
                 last: event.clone(),
             });
             if let Some(target) = target.filter(|target| target.input.focusable) {
-                (self.keyboard).update(&self.targets, Some(target.address), event.time, emit);
+                (self.keyboard).update(&self.targets, Some(target), event.time, emit);
+            }
+            if let Some(target) = target.filter(|target| target.window != 0) {
+                emit(Routed::Pressed(target.window));
             }
         }
         if let Some(target) = target {

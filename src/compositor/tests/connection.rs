@@ -32,7 +32,9 @@ impl Client {
     /// A client whose layer 1 is a bar of this colour and width.
     fn new(compositor: &Compositor, color: Color, width: u32) -> Self {
         let events = Arc::<Mutex<Vec<Event>>>::default();
-        let connection = compositor.connect("test", LIMITS, events.clone()).unwrap();
+        let connection = compositor
+            .connect("test", 0, LIMITS, events.clone())
+            .unwrap();
         let client = Self { connection, events };
         let size = Property::Size(Some(Size::new(width, 8)));
         let bar = [

@@ -3,6 +3,9 @@
 use super::codec::{Wire, converted, enums, structs};
 use super::{Parcel, Reader};
 use crate::binder::link::Fault;
+use crate::compositor::window::{
+    Edge, Insets, Permit, Role, TaskId, WindowAttributes, WindowId, WindowKind, WindowState,
+};
 use crate::compositor::{Change, Control, DisplayState, Event, LayerKey, Stream, Timing};
 use crate::geometry::{Color, Point, Rect, Size};
 use crate::input::{
@@ -68,7 +71,8 @@ enums! {
     Timing { 0 Now, 1 InTurn, 2 Vsync(time), 3 NotBefore(time) }
     Change {
         0 Create, 1 Remove, 2 Parent(parent), 3 Set(property), 4 Damage(rect), 5 Touchable(on),
-        6 Focusable(on), 7 TakeFocus, 8 Cursor(cursor), 9 TextInput(caret);
+        6 Focusable(on), 7 TakeFocus, 8 Cursor(cursor), 9 TextInput(caret), 10 Window(attributes),
+        11 Drawn(serial);
         but not Self::Buffer { .. } | Self::TouchRegion(_) | Self::FollowHover
     }
     Property {
@@ -108,7 +112,8 @@ enums! {
     Event {
         0 Display(display), 1 Input { serial, layer, event }, 2 Focus { layer, focused },
         3 CloseRequested, 4 Probe, 5 Released(buffer), 6 Feedback { stream, frame, shown },
-        7 SurfaceVisible { layer, visible };
+        7 SurfaceVisible { layer, visible }, 8 Configure { window, serial, state },
+        9 WindowClosed(window, refusal);
         but not Self::Closed(_)
     }
     InputEvent { 0 Pointer(event), 1 Wheel(event), 2 Key(event), 3 Text(event) }
@@ -122,4 +127,24 @@ enums! {
         8 Right, 9 Up, 10 Down, 11 Home, 12 End, 13 PageUp, 14 PageDown, 15 Shift, 16 Control,
         17 Alt, 18 Logo, 19 Function(number), 20 Other,
     }
+}
+
+// Of windows.
+converted! {
+    WindowId as u64: |id| id.0, WindowId;
+    TaskId as u64: |id| id.0, TaskId;
+    Permit as u64: |permit| permit.0, Permit;
+    Box<WindowAttributes> as WindowAttributes: |it| (**it).clone(), Box::new;
+}
+
+structs! {
+    WindowAttributes { role, parent, task, permit, title }
+    Role { kind, rect, edge, is_modal, is_focusable, is_edge_to_edge, is_hidden, dim }
+    WindowState { id, bounds, insets, scale, visible, focused }
+    Insets { left, top, right, bottom }
+}
+
+enums! {
+    WindowKind { 0 Wallpaper, 1 App, 2 Panel, 3 Dialog, 4 Overlay, 5 SystemDialog, 6 Bar, 7 Toast }
+    Edge { 0 Left, 1 Top, 2 Right, 3 Bottom }
 }

@@ -64,6 +64,7 @@ impl Item {
         match self {
             Self::Details(_) | Self::Control(Control::RunningAt(..)) => 2,
             Self::Change(.., Change::Set(Property::GroupAlpha(_) | Property::CornerRadius(_))) => 2,
+            Self::Change(.., Change::Window(_) | Change::Drawn(_)) => 2,
             _ => FIRST_VERSION,
         }
     }

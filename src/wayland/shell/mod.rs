@@ -29,6 +29,8 @@ struct Window {
     geometry: Option<Rect>,
     /// The serial numbers of the configure events that it has not acknowledged.
     unacknowledged: VecDeque<u32>,
+    /// The one that gave it the window manager's size, until it has committed for that.
+    awaited: Option<u32>,
 }
 
 #[derive(Debug)]
@@ -59,9 +61,40 @@ pub(super) struct Shell {
     pub(super) wants_focus: Option<SurfaceId>,
     /// The popups that hold the pointer and the keyboard, the innermost last.
     grabs: Vec<SurfaceId>,
+    /// The serial numbers of a window manager's configurations: the last that it has sent, that
+    /// the windows have been told of, and that they have drawn for.
+    configured: u64,
+    told: u64,
+    drawn: u64,
 }
 
 impl Shell {
+    pub(super) fn is_managed(&self) -> bool {
+        self.configured > 0
+    }
+
+    pub(super) fn configured(&mut self, serial: u64) {
+        self.configured = serial;
+    }
+
+    /// The configuration that every toplevel has now drawn for, if that is news. Call it after
+    /// the configure events have been sent.
+    pub(super) fn take_drawn(&mut self) -> Option<u64> {
+        if std::mem::replace(&mut self.told, self.configured) != self.configured {
+            (self.windows.values_mut())
+                .for_each(|it| it.awaited = it.unacknowledged.back().copied());
+        }
+        if self.drawn == self.told {
+            return None;
+        }
+        let toplevels = self.stacking_order();
+        let has_drawn = |(id, _): &(SurfaceId, u64)| self.windows[id].awaited.is_none();
+        (!toplevels.is_empty() && toplevels.iter().all(has_drawn)).then(|| {
+            self.drawn = self.told;
+            self.drawn
+        })
+    }
+
     pub(super) fn focus(&self) -> Option<SurfaceId> {
         self.focus.filter(|&id| self.is_mapped(id))
     }

@@ -336,6 +336,7 @@ impl State {
             Request::UnsetMaximized => (toplevel.is_maximized, toplevel.sent) = (false, None),
             Request::SetFullscreen { .. } => (toplevel.is_fullscreen, toplevel.sent) = (true, None),
             Request::UnsetFullscreen => (toplevel.is_fullscreen, toplevel.sent) = (false, None),
+            Request::SetTitle { title } => self.title = Some(title),
             Request::Move { serial, .. } => self.begin_gesture(id, None, serial),
             Request::Resize { serial, edges, .. } => {
                 self.begin_gesture(id, Some(edges.into()), serial)

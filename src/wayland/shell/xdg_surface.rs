@@ -33,6 +33,9 @@ impl State {
             return;
         };
         window.geometry = window.pending_geometry;
+        window
+            .awaited
+            .take_if(|serial| !window.unacknowledged.contains(serial));
         match (window.stage, has_content) {
             (_, true) if window.kind.is_none() => {
                 let why = "a buffer came before the surface had a role";
@@ -111,6 +114,7 @@ impl State {
             pending_geometry: None,
             geometry: None,
             unacknowledged: VecDeque::new(),
+            awaited: None,
         };
         self.shell.windows.insert(id, window);
     }

@@ -1,0 +1,119 @@
+//! What the shell's views share: buttons, labels and the pictures of apps.
+
+use frameloop::compositor::Screenshot;
+use frameloop::geometry::{Color, Point, Rect};
+use frameloop::input::{Button, Cursor, InputEvent, PointerAction};
+use frameloop::view::ViewContext;
+
+use super::Action;
+use crate::scenes::layout::Layout;
+use crate::scenes::pen::Pen;
+use crate::scenes::text::Style;
+use crate::scenes::theme;
+
+/// A view's buttons, as it last drew them. Of two that overlap, the later is in front.
+#[derive(Debug, Default)]
+pub struct Buttons {
+    pub layout: Layout,
+    areas: Vec<([f32; 4], Action)>,
+    hovered: Option<Action>,
+    pressed: Option<Action>,
+}
+
+impl Buttons {
+    pub fn clear(&mut self) {
+        self.areas.clear();
+    }
+
+    /// Returns whether the pointer is on it.
+    pub fn add(&mut self, area: [f32; 4], action: Action) -> bool {
+        self.areas.push((area, action));
+        self.hovered == Some(action)
+    }
+
+    /// Returns the action of a button that has been clicked.
+    pub fn input(&mut self, event: &InputEvent, cx: &mut ViewContext) -> Option<Action> {
+        let InputEvent::Pointer(event) = event else {
+            return None;
+        };
+        let is_on =
+            |it: &&([f32; 4], Action)| self.layout.rect(it.0).contains(event.position.pixel());
+        let has_left = matches!(event.action, PointerAction::Leave | PointerAction::Cancel);
+        let under = self
+            .areas
+            .iter()
+            .rfind(is_on)
+            .map(|it| it.1)
+            .filter(|_| !has_left);
+        if std::mem::replace(&mut self.hovered, under) != under {
+            cx.set_cursor(if under.is_some_and(|it| it != Action::Dismiss) {
+                Cursor::Hand
+            } else {
+                Cursor::Arrow
+            });
+            cx.invalidate();
+        }
+        match event.action {
+            PointerAction::Down(Button::Primary) => self.pressed = under,
+            PointerAction::Up(Button::Primary) => {
+                return self.pressed.take().filter(|&it| Some(it) == under);
+            }
+            _ => {}
+        }
+        None
+    }
+}
+
+/// Another program's text, on one line and cut to a width.
+pub fn fit(text: &str, style: Style, width: f32) -> String {
+    let mut text = String::from_iter(text.chars().filter(|it| !it.is_control()).take(120));
+    if style.width(&text) > width {
+        while style.width(&text) + style.width("…") > width && text.pop().is_some() {}
+        text.push('…');
+    }
+    text
+}
+
+/// A colour by which a process is known.
+pub fn accent(pid: u32) -> Color {
+    [
+        theme::MINT,
+        theme::SKY,
+        theme::VIOLET,
+        theme::AMBER,
+        theme::CORAL,
+    ][pid as usize % 5]
+}
+
+pub fn centred(pen: &mut Pen, (x, baseline): (f32, f32), style: Style, text: &str) {
+    pen.text((x - style.width(text) / 2.0, baseline), style, text);
+}
+
+/// A rounded square's outline, on a known colour.
+pub fn outline(pen: &mut Pen, [x, y, width, height]: [f32; 4], color: Color, behind: Color) {
+    pen.rounded([x, y, width, height], 4.0, color);
+    pen.rounded([x + 2.0, y + 2.0, width - 4.0, height - 4.0], 2.0, behind);
+}
+
+/// Copies a picture into the middle of an area. The whole view must be being drawn.
+pub fn picture(pen: &mut Pen, area: [f32; 4], picture: &Screenshot) {
+    let (area, size, stride) = (pen.layout.rect(area), picture.size(), pen.canvas.stride());
+    let margin = |room: u32, side: u32| (room as i32 - side as i32) / 2;
+    let corner = Point::new(
+        area.left() + margin(area.width(), size.width),
+        area.top() + margin(area.height(), size.height),
+    );
+    let shown = Rect::at(corner, size)
+        .intersection(area)
+        .intersection(pen.canvas.size().into());
+    for y in shown.top()..shown.bottom() {
+        let from = ((y - corner.y) as usize * size.width as usize
+            + (shown.left() - corner.x) as usize)
+            * 4;
+        let (to, len) = (
+            y as usize * stride + shown.left() as usize * 4,
+            shown.width() as usize * 4,
+        );
+        pen.canvas.data_mut()[to..to + len].copy_from_slice(&picture.rgba()[from..from + len]);
+    }
+}
