@@ -122,7 +122,8 @@ impl PolicyHost {
         self.compositor.shared.tell_events(ToEvents::Grabs(grabs));
     }
 
-    /// Whether keys should wait for a window that is about to take them.
+    /// Whether keys should wait for a window that is about to take them. Those that were waiting
+    /// for another are dropped.
     pub(crate) fn set_awaits_focus(&self, awaits: bool) {
         self.compositor
             .shared

@@ -35,14 +35,24 @@ impl EventSender {
 
 impl Sink<Event> for EventSender {
     fn send(&self, event: Event) {
-        if let Event::Configure { serial, state, .. } = event
-            && self.channel.link().version() == FIRST_VERSION
-        {
-            return self
-                .first_version
-                .lock()
-                .translate(serial, state, |event| self.send(event));
+        match event {
+            Event::Configure { serial, state, .. }
+                if self.channel.link().version() == FIRST_VERSION =>
+            {
+                let mut configurations = self.first_version.lock();
+                let marker = configurations.mark(serial, state);
+                self.add(Event::Display(state.into()), marker.is_some());
+                marker
+                    .into_iter()
+                    .for_each(|marker| self.add(marker, false));
+            }
+            event => self.add(event, false),
         }
+    }
+}
+
+impl EventSender {
+    fn add(&self, event: Event, is_followed: bool) {
         // Held until the event is in the parcel, which the next commit must find it in.
         let mut pace = self.pace.lock();
         let can_wait = pace.can_wait(&event);
@@ -51,7 +61,8 @@ impl Sink<Event> for EventSender {
             Event::SurfaceVisible { .. } if self.channel.link().version() == FIRST_VERSION => {
                 return;
             }
-            _ if can_wait => Departure::Later,
+            // The event that marks a new size must arrive with it, before any frame.
+            _ if can_wait || is_followed => Departure::Later,
             // These are for a thread that may be blocked, or for an app that may be stuck.
             Event::Released(_) | Event::SurfaceVisible { .. } | Event::Probe => Departure::Urgent,
             _ => Departure::Now,

@@ -26,18 +26,17 @@ pub(super) struct Configurations {
 }
 
 impl Configurations {
-    pub(super) fn translate(&mut self, serial: u64, state: WindowState, send: impl Fn(Event)) {
-        let display = DisplayState::from(state);
-        send(Event::Display(display));
-        if std::mem::replace(&mut self.last_serial, serial) != serial {
-            self.unread.push_back((serial, display));
+    /// The event to send after a configuration, if the app must draw for that.
+    pub(super) fn mark(&mut self, serial: u64, state: WindowState) -> Option<Event> {
+        (std::mem::replace(&mut self.last_serial, serial) != serial).then(|| {
+            self.unread.push_back((serial, state.into()));
             let event = PointerEvent::mouse(PointerAction::Leave, (0.0, 0.0)).into();
-            send(Event::Input {
+            Event::Input {
                 serial: MARKER,
                 layer: MAIN_WINDOW,
                 event,
-            });
-        }
+            }
+        })
     }
 
     /// Sends what must go before one of the app's requests.
@@ -81,5 +80,59 @@ impl Configurations {
             }
             _ => {}
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::cell::RefCell;
+
+    use super::*;
+    use crate::compositor::window::{Insets, WindowId};
+    use crate::geometry::Rect;
+
+    fn state(width: u32) -> WindowState {
+        WindowState {
+            id: WindowId(1),
+            bounds: Rect::new(0, 0, width, 1),
+            insets: Insets::default(),
+            scale: 1.0,
+            visible: true,
+            focused: true,
+        }
+    }
+
+    #[test]
+    fn only_a_frame_after_the_answer_is_for_the_new_size() {
+        let answer = Request::Control(Control::InputHandled(MARKER));
+        let frame = Request::Commit {
+            stream: Stream::App,
+            timing: Timing::Now,
+            frame: Some(0),
+        };
+        let mut app = Configurations {
+            display: Some(state(9).into()),
+            ..Configurations::default()
+        };
+        let marked = [(1, 9), (1, 9), (2, 5), (3, 6)]
+            .map(|(serial, width)| app.mark(serial, state(width)).is_some());
+        assert_eq!(marked, [true, false, true, true]);
+        let drawn = [
+            &frame, &answer, &frame, &answer, &frame, &frame, &answer, &frame, &answer,
+        ]
+        .map(|request| {
+            let drawn = RefCell::new(0);
+            app.answer(request, |sent| {
+                if let Request::Change {
+                    change: Change::Drawn(serial),
+                    ..
+                } = sent
+                {
+                    drawn.replace(serial);
+                }
+            });
+            drawn.take()
+        });
+        assert_eq!(drawn, [0, 1, 0, 0, 2, 0, 0, 3, 0]);
     }
 }

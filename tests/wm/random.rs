@@ -87,10 +87,6 @@ impl Player {
         transitions
             .get(self.random.usize(..5))
             .inspect(|&&it| _ = transaction.transition(it));
-        println!(
-            "{:?}: {transaction:?}",
-            frameloop::time::Clock::current().now()
-        );
         self.rig.apply(&transaction);
     }
 

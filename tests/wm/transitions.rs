@@ -179,3 +179,41 @@ fn whatever_an_animator_does_every_layer_ends_in_its_place() {
         );
     }
 }
+
+#[test]
+fn a_transition_that_was_cut_short_does_not_shorten_the_next() {
+    let (rig, _apps, [first, second]) = two_apps();
+    rig.apply(Transaction::new().show(second).transition(SLIDE));
+    rig.advance(50);
+    rig.apply(Transaction::new().show(first));
+    rig.settled();
+    rig.pictures.take();
+    rig.apply(Transaction::new().show(second).transition(SLIDE));
+    rig.advance(1000);
+    assert!(widths(&rig).len() > 10);
+}
+
+#[test]
+fn a_display_that_is_hidden_or_resized_holds_up_no_change() {
+    let (rig, _apps, [first, second]) = two_apps();
+    rig.compositor.set_visible(false);
+    rig.advance(50);
+    let id = rig.apply(split(first, second).transition(SLIDE));
+    rig.advance(50);
+    assert!(rig.events.take().contains(&ShellEvent::Finished(id)));
+    rig.compositor.set_visible(true);
+    assert_eq!(rig.settled().row(0), [((10, 24), 24), ((20, 40), 40)]);
+    rig.apply(
+        Transaction::new()
+            .set_mode(first, Mode::FullScreen)
+            .show(first),
+    );
+    for side in [0, 30] {
+        rig.compositor.resize((side, side), 2.0).unwrap();
+        rig.advance(500);
+    }
+    assert_eq!(
+        rig.compositor.screenshot().unwrap().pixel(29, 29),
+        Some(frameloop::geometry::Color::rgb(10, 30, 0))
+    );
+}

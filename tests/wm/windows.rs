@@ -304,3 +304,37 @@ fn a_splash_and_then_a_snapshot_stand_in_and_keys_wait_for_the_window() {
     assert_eq!(rig.settled().at(0, 0).0, WALLPAPER);
     assert!(rig.events.take().contains(&ShellEvent::TaskRemoved(task)));
 }
+
+#[test]
+fn keys_that_wait_for_one_task_never_reach_another() {
+    let rig = Rig::new();
+    let (other, empty) = (
+        rig.app(10).1,
+        rig.shell(|shell| shell.add_task(TaskStyle::default()))
+            .unwrap(),
+    );
+    rig.apply(Transaction::new().show(empty));
+    rig.advance(50);
+    rig.key('a');
+    rig.advance(50);
+    rig.apply(Transaction::new().show(other));
+    rig.advance(1);
+    rig.key('b');
+    rig.settled();
+    assert_eq!(rig.got.take(), [(10, Got::Key('b'))]);
+}
+
+#[test]
+fn a_window_that_is_moved_to_a_covered_task_leaves_the_screen() {
+    let rig = Rig::new();
+    let ((_, back), (app, front)) = (rig.app(10), rig.app(20));
+    rig.add_to(&app, WindowAttributes::app().task(front), 30);
+    let marks = [back, front].map(|task| {
+        rig.apply(Transaction::new().show(task));
+        rig.settled().at(0, 0).0
+    });
+    rig.apply(Transaction::new().move_window(rig.window(30).unwrap().id, back));
+    assert_eq!((marks, rig.settled().at(0, 0).0), ([10, 30], 20));
+    rig.apply(Transaction::new().show(back));
+    assert_eq!(rig.settled().at(0, 0).0, 30);
+}

@@ -165,11 +165,18 @@ impl GrabFilter {
 /// What is typed while the task with the focus has yet to draw.
 #[derive(Debug, Default)]
 pub(super) struct WaitingKeys {
-    pub(super) is_awaiting: bool,
+    is_awaiting: bool,
     events: Vec<InputEvent>,
 }
 
 impl WaitingKeys {
+    pub(super) fn new(is_awaiting: bool) -> Self {
+        Self {
+            is_awaiting,
+            events: Vec::new(),
+        }
+    }
+
     /// Gives back an event that need not wait.
     pub(super) fn hold(&mut self, event: InputEvent, has_focus: bool) -> Option<InputEvent> {
         let is_typed = matches!(event, InputEvent::Key(_) | InputEvent::Text(_));
@@ -182,10 +189,10 @@ impl WaitingKeys {
         None
     }
 
-    /// The events that a window can now have. They are dropped if the one that they were for never came.
+    /// The events that a window can now have.
     pub(super) fn release(&mut self, has_focus: bool, now: Timestamp) -> Vec<InputEvent> {
         self.events
-            .retain(|event| self.is_awaiting && now - event.time() < KEY_PATIENCE);
+            .retain(|event| now - event.time() < KEY_PATIENCE);
         if has_focus {
             std::mem::take(&mut self.events)
         } else {

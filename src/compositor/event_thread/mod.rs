@@ -183,10 +183,7 @@ impl EventThread {
             }
             ToEvents::Pause(id, is_paused) => self.apps.set_paused(id, is_paused),
             ToEvents::Grabs(grabs) => self.grabs.grabs = grabs,
-            ToEvents::AwaitFocus(awaits) => {
-                self.waiting_keys.is_awaiting = awaits;
-                self.release_keys();
-            }
+            ToEvents::AwaitFocus(awaits) => self.waiting_keys = WaitingKeys::new(awaits),
             ToEvents::QuitWhenEmpty => {
                 self.quit_when_empty = !self.shared.options.keep_alive;
                 self.quit_if_empty();

@@ -70,8 +70,19 @@ impl Manager {
             .iter()
             .any(|it| it.is_in_focus && it.input.focusable);
         let focus = layout.focus.filter(|id| self.windows.contains_key(id));
-        let awaits = layout.awaits_window || focus.is_some_and(|id| has_focus || is_coming(id));
-        if std::mem::replace(&mut self.awaits_focus, awaits) != awaits {
+        let awaits = layout.focused_task.is_some_and(|id| {
+            self.tree
+                .tasks
+                .get(&id)
+                .is_some_and(|it| it.windows.is_empty())
+        }) || focus.is_some_and(|id| has_focus || is_coming(id));
+        let awaited = awaits.then(|| {
+            (
+                layout.focused_task,
+                focus.filter(|_| layout.focused_task.is_none()),
+            )
+        });
+        if std::mem::replace(&mut self.awaited_focus, awaited) != awaited {
             self.host.set_awaits_focus(awaits);
         }
     }

@@ -195,7 +195,15 @@ impl Layers {
         );
         self.dim = self.place_dim(scene, self.dim, None, dim);
         for task in &layout.tasks {
-            if task.is_visible || self.tasks.get(&task.id).is_none_or(|it| !it.has_been_seen) {
+            let inner = self.tasks.get(&task.id).map(|it| it.inner);
+            let is_elsewhere = |it: &PlacedWindow| {
+                self.frame(it.id)
+                    .is_some_and(|frame| scene.parent(frame).is_some_and(|it| Some(it) != inner))
+            };
+            if task.is_visible
+                || task.windows.iter().any(is_elsewhere)
+                || self.tasks.get(&task.id).is_none_or(|it| !it.has_been_seen)
+            {
                 self.place_task(scene, task, has_drawn);
             }
         }

@@ -21,7 +21,7 @@ use super::policy::layout::Layout;
 use super::policy::stack::Stack;
 use super::policy::sync::{Showing, Sync};
 use super::policy::tree::Tree;
-use super::{Permit, TransactionId, WindowAttributes, WindowId, WindowManagerOptions};
+use super::{Permit, TaskId, TransactionId, WindowAttributes, WindowId, WindowManagerOptions};
 use crate::binder::random_id;
 use crate::compositor::policy::{AppInfo, Needs, Notice, PolicyHost, SharedPolicy, WindowPolicy};
 use crate::compositor::{Address, ClientId, DisplayState, Target};
@@ -62,7 +62,8 @@ struct Manager {
 
     /// What is out of date.
     stale: Stale,
-    awaits_focus: bool,
+    /// The task, or else the window, for which keys wait while it cannot take them.
+    awaited_focus: Option<(Option<TaskId>, Option<WindowId>)>,
     is_moving: bool,
 }
 
@@ -106,7 +107,7 @@ pub(super) fn start(
         layers: Layers::default(),
         records: Records::default(),
         stale: Stale::default(),
-        awaits_focus: false,
+        awaited_focus: None,
         is_moving: false,
     }));
     let authority = service::authority(local, &manager);

@@ -16,8 +16,8 @@ pub(in crate::wm) struct Layout {
     pub tasks: Vec<PlacedTask>,
     pub above: Vec<PlacedWindow>,
     pub focus: Option<WindowId>,
-    /// Whether the keyboard is a task's that has no window yet.
-    pub awaits_window: bool,
+    /// The task that has the keyboard, even if it has no window yet.
+    pub focused_task: Option<TaskId>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -158,9 +158,7 @@ impl Layout {
             .or_else(|| tasks.next());
         match task {
             _ if self.focus.is_some() => {}
-            Some(task) => {
-                (self.focus, self.awaits_window) = (topmost(&task.windows), task.windows.is_empty())
-            }
+            Some(task) => (self.focus, self.focused_task) = (topmost(&task.windows), Some(task.id)),
             None => self.focus = topmost(&self.wallpapers),
         }
     }

@@ -141,6 +141,7 @@ impl Stack {
     pub fn begin(&mut self, change: Change<'_>, now: Timestamp) {
         self.release(now);
         let Some(transition) = change.transition else {
+            self.last_frame = None;
             self.items = change
                 .visible
                 .iter()
@@ -225,7 +226,7 @@ impl Stack {
 
     /// Stops the springs, for an animator.
     pub fn hold(&mut self) {
-        self.is_held = true;
+        (self.is_held, self.last_frame) = (true, None);
     }
 
     pub fn set_progress(&mut self, progress: f32) {

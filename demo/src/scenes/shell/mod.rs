@@ -180,8 +180,8 @@ impl Desktop {
             (WindowKind::Overlay, _, "recents") => self.recents.set(Some(window.id)),
             (WindowKind::Overlay, _, "divider") => self.divider.set(Some(window.id)),
             (WindowKind::App, Some(task), _) => {
-                let is_new = self.model.borrow_mut().note(task, window);
-                match is_new {
+                let may_open = self.model.borrow_mut().note(task, window);
+                match may_open {
                     true => self.open(Front::One(task), Transition::rise()),
                     false => self.redraw(true),
                 }

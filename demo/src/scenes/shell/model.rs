@@ -1,5 +1,7 @@
 //! Which tasks the shell shows, and the transaction that shows them.
 
+use std::collections::BTreeSet;
+
 use frameloop::geometry::{Rect, Size};
 use frameloop::wm::{Mode, TaskId, Transaction, WindowInfo};
 
@@ -47,6 +49,8 @@ pub struct Model {
     pub gap: u32,
     share: f32,
     uses: u64,
+    /// The apps that have had a task, by process and name.
+    known: BTreeSet<(u32, String)>,
 }
 
 impl Default for Model {
@@ -60,23 +64,29 @@ impl Default for Model {
             gap: 0,
             share: 0.5,
             uses: 0,
+            known: BTreeSet::new(),
         }
     }
 }
 
 impl Model {
-    /// Returns whether the window's task is new.
+    /// Returns whether the window's task is new and may come to the front. An app's first may, but
+    /// no later one unless the app is in front already, or an app could raise itself at will.
     pub fn note(&mut self, id: TaskId, window: WindowInfo) -> bool {
         match self.tasks.iter_mut().find(|it| it.id == id) {
             Some(task) => task.window = window,
             None => {
+                let app = (window.pid, window.app.clone());
+                let is_in_front = self.tasks.iter().any(|it| {
+                    self.is_in_front(it.id) && (it.window.pid, &it.window.app) == (app.0, &app.1)
+                });
                 self.tasks.push(Task {
                     id,
                     window,
                     used: 0,
                     is_hidden: true,
                 });
-                return true;
+                return self.known.insert(app) || is_in_front;
             }
         }
         false

@@ -95,6 +95,15 @@ fn keys_switch_split_and_go_home_and_the_divider_moves() {
     desk.apps[1].handler().quit();
     assert_eq!(desk.seen(), "rrr");
     assert_eq!(desk.press(Key::Home), "...");
+    desk.apps[0]
+        .post(|app| {
+            let window = app
+                .add_window(frameloop::wm::WindowAttributes::app())
+                .unwrap();
+            app.keep((window.show(Fill(GREEN)), window));
+        })
+        .unwrap();
+    assert_eq!(desk.seen(), "...");
     assert_eq!(desk.drag((200.0, 256.0), (200.0, 256.0)), "rrr");
 }
 
