@@ -3,6 +3,8 @@
 mod bad_clients;
 mod client;
 mod input;
+#[cfg(feature = "wm")]
+mod managed;
 mod pixels;
 mod programs;
 

@@ -2,7 +2,7 @@
 
 use std::process::ExitCode;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use frameloop::compositor::CompositorHandle;
 use frameloop::record::FrameRecord;
 use frameloop::remote::{Server, ServerOptions};
@@ -31,7 +31,10 @@ pub fn run(args: &Args) -> Result<ExitCode> {
     };
     let address = args.address.address();
     address.check()?;
-    let socket = address.path().with_extension("wayland");
+    // No compositor can have this name, or its lock file.
+    let socket = address
+        .path()
+        .with_file_name(format!("{}@wayland.socket", args.address.name));
     host.run(&args.host, |compositor, records| {
         let commands = [
             format!("frameloop app list{}", args.address.flag()),
@@ -53,9 +56,7 @@ pub fn run(args: &Args) -> Result<ExitCode> {
         let wayland = args.shell.then(|| {
             wayland::Server::start(compositor, wayland::ServerOptions::new().socket(&socket))
         });
-        let wayland = wayland
-            .transpose()
-            .with_context(|| format!("cannot listen at {socket:?}"))?;
+        let wayland = wayland.transpose()?;
         if wayland.is_some() {
             crate::logger::say(format_args!(
                 "Wayland programs join with WAYLAND_DISPLAY={socket:?}"

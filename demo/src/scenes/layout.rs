@@ -14,6 +14,8 @@ pub struct Layout {
     /// Pixels to a unit.
     pub unit: f32,
     pub is_narrow: bool,
+    /// Whether the scene has a window to itself, and so need leave no room for the others.
+    is_alone: bool,
     display: Size,
 }
 
@@ -31,6 +33,7 @@ impl Layout {
         Self {
             unit,
             is_narrow,
+            is_alone: cx.window_state().is_some(),
             display,
         }
     }
@@ -40,6 +43,7 @@ impl Layout {
         Self {
             unit: cx.scale(),
             is_narrow: false,
+            is_alone: true,
             display: cx.display_size(),
         }
     }
@@ -86,10 +90,20 @@ impl Layout {
 
     /// Everything above the tape: where the card may go.
     pub fn stage(self) -> Rect {
-        self.full_width(0, self.tape().top())
+        self.full_width(
+            0,
+            if self.is_alone {
+                self.display.height as i32
+            } else {
+                self.tape().top()
+            },
+        )
     }
 
     pub fn list(self) -> Rect {
+        if self.is_alone {
+            return self.stage();
+        }
         self.choose([
             Rect::from_edges(0, 0, self.px(LIST_WIDTH), self.stage().bottom()),
             self.stage(),

@@ -214,3 +214,23 @@ fn the_demo_goes_on_until_its_last_child_has_died_and_then_says_so() {
     );
     home.assert_deserted();
 }
+
+#[test]
+fn the_shell_opens_a_scene_with_a_transition_and_takes_wayland_programs() {
+    let home = Home::new();
+    let server = home.start("serve --shell --headless --size 320x200 --json --record run.jsonl");
+    let app = home.start("app card --wait inf --no-stacks");
+    let card = format!("card[{}]", app.id());
+    home.await_frames(&["shell", "transitions", &card]);
+    let socket = home.0.path().join("frameloop/default@wayland.socket");
+    eventually("Wayland programs can join", || {
+        std::os::unix::net::UnixStream::connect(&socket).is_ok()
+    });
+    let (code, errors, shown) = end(server, Some(Signal::INT));
+    assert_eq!(
+        (code, shown),
+        (Some(0), vec![card, "shell".into(), "transitions".into()]),
+        "{errors}"
+    );
+    assert_eq!((end(app, None).0, home.sockets()), (Some(0), 0));
+}

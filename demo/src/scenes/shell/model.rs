@@ -3,7 +3,9 @@
 use std::collections::BTreeSet;
 
 use frameloop::geometry::{Rect, Size};
-use frameloop::wm::{Mode, TaskId, Transaction, WindowInfo};
+use frameloop::wm::{Mode, TaskId, TaskStyle, Transaction, WindowInfo};
+
+use crate::scenes::theme;
 
 /// The least share of the display that a half of a split has.
 const LEAST_SHARE: f32 = 0.2;
@@ -195,7 +197,9 @@ impl Model {
             transaction.hide(task.id);
         }
         for (id, mode) in shown {
-            transaction.set_mode(id, mode);
+            transaction
+                .set_mode(id, mode)
+                .set_style(id, TaskStyle::new(theme::NIGHT));
             if let Some(task) = self.tasks.iter_mut().find(|it| it.id == id && was != front) {
                 self.uses += 1;
                 (task.used, task.is_hidden) = (self.uses, false);
