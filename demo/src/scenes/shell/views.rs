@@ -27,6 +27,10 @@ const KEYS: [(&str, &str); 4] = [
     ("F4", "split"),
 ];
 
+fn is_escape(event: &InputEvent) -> bool {
+    matches!(event, InputEvent::Key(key) if key.pressed && key.key == Key::Escape)
+}
+
 pub struct Wallpaper {
     /// The commands that show an app here.
     pub commands: [String; 2],
@@ -237,12 +241,10 @@ impl View for Recents {
     }
 
     fn input(&mut self, event: &InputEvent, cx: &mut ViewContext) {
-        let is_escape =
-            matches!(event, InputEvent::Key(key) if key.pressed && key.key == Key::Escape);
         if let Some(action) = self
             .buttons
             .input(event, cx)
-            .or(is_escape.then_some(Action::Dismiss))
+            .or(is_escape(event).then_some(Action::Dismiss))
         {
             self.desktop.act(action);
         }
@@ -397,12 +399,10 @@ impl View for NotResponding {
     }
 
     fn input(&mut self, event: &InputEvent, cx: &mut ViewContext) {
-        let is_escape =
-            matches!(event, InputEvent::Key(key) if key.pressed && key.key == Key::Escape);
         if let Some(action) = self
             .buttons
             .input(event, cx)
-            .or(is_escape.then_some(Action::Wait))
+            .or(is_escape(event).then_some(Action::Wait))
         {
             self.desktop.act(action);
         }
