@@ -185,7 +185,8 @@ fn idle(folder: &Path) {
     let mut ours = ours::Client::start(folder);
     back_to_back(&mut ours);
     std::thread::sleep(Duration::from_millis(100));
-    let count = || wake_ups(std::process::id(), "frameloop-link") + wake_ups(ours.server().pid(), "");
+    let count =
+        || wake_ups(std::process::id(), "frameloop-link") + wake_ups(ours.server().pid(), "");
     let before = count();
     std::thread::sleep(Duration::from_secs(6));
     println!(
