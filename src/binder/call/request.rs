@@ -11,7 +11,7 @@ use serde::de::DeserializeOwned;
 use super::method::{DESCRIBE, DUMP, EXTENSION, FIRST_OWN, NOTICE, PING};
 use super::waiter::Chain;
 use super::{Caller, Reply, Responder, Route, Waiter};
-use crate::binder::host::{Job, LooperHost};
+use crate::binder::host::{Job, LOCAL_LANE, LooperHost};
 use crate::binder::link::{Failure, WaitingThread};
 use crate::binder::object::Hosted;
 use crate::binder::value::{Parcel, Reader};
@@ -63,7 +63,8 @@ impl Request {
 
     pub(super) fn enqueue(self) {
         let host = self.target.host.clone();
-        host.push(self.caller.connection(), Job::Call(self));
+        let lane = (self.caller.0.as_ref()).map_or(LOCAL_LANE, |peer| peer.lane());
+        host.push(lane, Job::Call(self));
     }
 
     /// A panic fails this call alone.

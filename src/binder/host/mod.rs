@@ -17,7 +17,7 @@ use super::node::Peer;
 use super::object::SharedService;
 use crate::sys::fork::Process;
 
-/// Each peer's jobs wait in a lane of their own, numbered by its key. This one is the process's.
+/// Each other process's jobs wait in a lane of their own. This lane is for local jobs.
 pub(crate) const LOCAL_LANE: u64 = 0;
 /// What a link calls the host of its root object.
 pub(crate) const ROOT_HOST: u32 = 1;
@@ -90,7 +90,7 @@ impl Host {
 
     /// Drops those of a peer's waiting calls that are unwanted. Hold no lock.
     pub(crate) fn discard_calls(&self, lane: u64, is_unwanted: &dyn Fn(&Request) -> bool) {
-        let is_unwanted = |job: &Job| matches!(job, Job::Call(call) if call.caller.connection() == lane && is_unwanted(call));
+        let is_unwanted = |job: &Job| matches!(job, Job::Call(call) if is_unwanted(call));
         let _jobs = match self {
             Self::Looper(queue) => queue.extract(lane, is_unwanted),
             Self::Pool(pool) => pool.extract(lane, is_unwanted),

@@ -1,7 +1,7 @@
 //! Watches a node's sockets on a looper. It reads what no other thread is woken for, sends what
 //! had to wait, and sees each link end.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::BTreeMap;
 use std::io;
 use std::os::fd::OwnedFd;
@@ -26,12 +26,17 @@ use crate::sys::FD_RETRY;
 /// The pause when there is no fd for a connection, which then stays in the backlog.
 const PAUSE_WHEN_FULL: Duration = Duration::from_millis(100);
 
+/// How long a link that has ended waits for another link to the same node to be read to its end.
+const OTHER_LINK_WAIT: Duration = Duration::from_secs(1);
+
 pub(super) enum Command {
     Adopt(Adopted),
     /// A link has more to read, has something else in the way of its outbox, or has ended.
     Attend(u64),
     RetryFds(u64),
     Pin(Pin),
+    /// The ended links of this lane wait no longer.
+    Finish(u64),
 }
 
 /// Ends a link when it is dropped, whether or not a driver ever had it.
@@ -55,7 +60,11 @@ struct Shared {
     local: Local,
     node: Arc<Node>,
     listeners: RefCell<Vec<Watch>>,
+    /// Where the holders of this node's objects connect.
+    holders: OnceCell<Rc<Listener>>,
     links: RefCell<BTreeMap<u64, Watched>>,
+    /// The links that have ended and wait to be finished, by lane.
+    ended: RefCell<BTreeMap<u64, Vec<Adopted>>>,
     pins: RefCell<Pins>,
     is_failing: Cell<bool>,
 }
@@ -94,7 +103,9 @@ impl Driver {
                 local,
                 node: Arc::new(node),
                 listeners: RefCell::default(),
+                holders: OnceCell::new(),
                 links: RefCell::default(),
+                ended: RefCell::default(),
                 pins: RefCell::default(),
                 is_failing: Cell::new(false),
             }
@@ -109,7 +120,8 @@ impl Driver {
     pub(crate) fn listen_for_holders(&self) -> io::Result<()> {
         let listener =
             Listener::at_abstract(&socket_name(self.0.node.identity.node), limits::BACKLOG)?;
-        self.listen(Rc::new(listener), |_| {})
+        let listener = self.0.holders.get_or_init(|| Rc::new(listener));
+        self.listen(Rc::clone(listener), |_| {})
     }
 
     /// `welcome` is given each new peer before any of its messages is read.
@@ -197,6 +209,7 @@ impl Shared {
                 }
                 self.attend(key, false);
             }
+            Command::Finish(lane) => self.finish(lane),
             Command::Pin(pin) => self.pins.borrow_mut().add(&self.local, pin),
         }
     }
@@ -204,7 +217,7 @@ impl Shared {
     fn adopt(self: &Rc<Self>, peer: Adopted) {
         let (shared, key) = (Rc::downgrade(self), peer.0.key);
         let Some(socket) = peer.0.link.socket() else {
-            return;
+            return self.finish_when_read(peer);
         };
         let watch = self.local.watch(socket, Interest::Read, move |_, _| {
             shared.upgrade().inspect(|shared| shared.attend(key, true));
@@ -226,7 +239,36 @@ impl Shared {
         self.attend(key, true);
     }
 
-    fn attend(&self, key: u64, is_readable: bool) {
+    /// Finishing a link gives the death notices, which must follow every one-way call of the dead
+    /// process. Some may be on another link, which may not even have been accepted yet.
+    fn finish_when_read(self: &Rc<Self>, ended: Adopted) {
+        if let Some(listener) = self.holders.get().filter(|_| ended.0.dialled.is_some()) {
+            for _ in 0..limits::BACKLOG {
+                let Ok(Some(socket)) = listener.accept() else {
+                    break;
+                };
+                let _ = self.accept(socket);
+            }
+        }
+        let (pid, lane) = (ended.0.link.credentials.pid, ended.0.lane());
+        let others = self.node.peers_of(pid);
+        for other in others.iter().filter(|it| it.lane.get().is_none()) {
+            other.read(true);
+        }
+        self.ended.borrow_mut().entry(lane).or_default().push(ended);
+        let is_unread = |other: &Arc<Peer>| other.lane() == lane && other.link.death().is_none();
+        if others.iter().any(is_unread) {
+            let _ = (self.node.commands).send_delayed(OTHER_LINK_WAIT, Command::Finish(lane));
+        } else {
+            self.finish(lane);
+        }
+    }
+
+    fn finish(&self, lane: u64) {
+        let _ended = self.ended.borrow_mut().remove(&lane);
+    }
+
+    fn attend(self: &Rc<Self>, key: u64, is_readable: bool) {
         let Some(peer) = self
             .links
             .borrow()
@@ -240,7 +282,7 @@ impl Shared {
         let blocked = peer.link.flush();
         let mut links = self.links.borrow_mut();
         if let Some(death) = peer.link.death() {
-            let _ended = links.remove(&key);
+            let ended = links.remove(&key);
             drop(links);
             let is_fault = matches!(
                 death,
@@ -256,6 +298,10 @@ impl Shared {
                 "the link to {} has ended: {death}",
                 Caller(Some(Arc::clone(&peer)))
             );
+            if let Some(Watched { peer, watch, .. }) = ended {
+                drop(watch);
+                self.finish_when_read(peer);
+            }
         } else if let Some(watched) = links.get_mut(&key).filter(|it| it.blocked != blocked) {
             watched.blocked = blocked;
             let interest = if blocked == Blocked::Socket {

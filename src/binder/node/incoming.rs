@@ -42,6 +42,7 @@ impl Peer {
         match frame {
             Frame::Hello(mut identity) => {
                 identity.name = limits::shorten(identity.name, limits::NAME_BYTES);
+                self.node.assign_lane(self, identity.node);
                 self.identity.set(identity).map_err(|_| "a second hello")?;
             }
             Frame::Call(call) => self.on_call(
@@ -170,7 +171,7 @@ impl Peer {
                 state.loopers[index].1 += 1;
                 drop(state);
                 target.host.push(
-                    self.key,
+                    self.lane(),
                     Job::Doorbell(Arc::clone(self), known_as, index as u8 + 1),
                 );
             }

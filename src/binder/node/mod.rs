@@ -109,6 +109,20 @@ impl Node {
         }
     }
 
+    /// Two processes that connect to each other at once have two links. Those share a lane, so that
+    /// a death notice from one follows the one-way calls from the other.
+    fn assign_lane(&self, peer: &Peer, node: u64) {
+        let pid = peer.link.credentials.pid;
+        let peers = self.peers.lock();
+        let others = peers.range((pid, 0)..=(pid, u64::MAX));
+        let others = Vec::from_iter(others.filter_map(|(_, other)| other.upgrade()));
+        let shared = others
+            .iter()
+            .find_map(|other| other.lane.get().filter(|lane| lane.0 == node));
+        let _ = peer.lane.set(shared.copied().unwrap_or((node, peer.key)));
+        drop(peers);
+    }
+
     /// This process is exempt, for a test may play many others in it. So are those with no pid here.
     fn has_too_many_links_to(&self, peer: &Peer) -> bool {
         let pid = peer.link.credentials.pid;

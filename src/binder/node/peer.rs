@@ -36,6 +36,8 @@ pub(crate) struct Peer {
     /// The node whose socket this side connected to.
     pub(super) dialled: Option<u64>,
     pub(super) identity: OnceLock<Identity>,
+    /// The node at the other end, once it is known, and the lane that all the links to it share.
+    pub(super) lane: OnceLock<(u64, u64)>,
     /// Whether the driver has yet to act on a notification.
     pub(super) is_notified: Arc<AtomicBool>,
     /// The weight of its calls that have had no reply, and of all its one-way calls so far.
@@ -117,6 +119,7 @@ impl Peer {
             node: Arc::clone(node),
             dialled,
             identity: OnceLock::new(),
+            lane: OnceLock::new(),
             is_notified,
             unanswered: AtomicU32::new(0),
             one_way: AtomicU32::new(0),
@@ -127,7 +130,16 @@ impl Peer {
         node.peers
             .lock()
             .insert((peer.link.credentials.pid, key), Arc::downgrade(&peer));
+        if let Some(theirs) = dialled {
+            node.assign_lane(&peer, theirs);
+        }
         Ok(peer)
+    }
+
+    /// Where its calls, and the notices of its death, wait at each host.
+    #[inline]
+    pub(crate) fn lane(&self) -> u64 {
+        self.lane.get().map_or(self.key, |&(_, lane)| lane)
     }
 
     /// What it says of itself, once it has.
@@ -288,8 +300,10 @@ impl Peer {
             .lock()
             .remove(&(self.link.credentials.pid, self.key));
         let keeps_one_way = self.node.may_leave_calls(self);
-        let is_unwanted = |call: &Request| !(keeps_one_way && call.responder.is_one_way());
-        (state.hosts.iter()).for_each(|host| host.discard_calls(self.key, &is_unwanted));
+        let is_unwanted = |call: &Request| {
+            call.caller.connection() == self.key && !(keeps_one_way && call.responder.is_one_way())
+        };
+        (state.hosts.iter()).for_each(|host| host.discard_calls(self.lane(), &is_unwanted));
         state
             .doorbells
             .iter()

@@ -60,7 +60,7 @@ impl Import {
     pub(crate) fn die(&self) {
         self.is_dead.store(true, SeqCst);
         let recipients = self.recipients.lock().announce();
-        let lane = self.peer.as_ref().map_or(LOCAL_LANE, |peer| peer.key);
+        let lane = self.peer.as_ref().map_or(LOCAL_LANE, |peer| peer.lane());
         recipients
             .into_iter()
             .for_each(|recipient| recipient.tell(lane));
