@@ -64,6 +64,7 @@ pub mod looper;
 
 #[cfg(feature = "binder")]
 pub mod binder;
+pub mod process;
 pub mod vsync;
 pub mod watchdog;
 

@@ -4,7 +4,7 @@ use frameloop::geometry::{MAX_SIDE, Size};
 use frameloop::stacks::StackOptions;
 use frameloop::view::App;
 
-use crate::{demo, manual, measure, processes, service};
+use crate::{demo, manual, measure, processes, service, system};
 
 pub const EXIT_STATUS: &str = "The exit status is 1 if a run fails --max-janky or compare finds a \
     regression, and 2 for bad input, any other error, and Ctrl-C.";
@@ -39,6 +39,10 @@ pub enum Command {
     Compare(measure::compare::Args),
     /// List, ping and dump Binder services, or run their manager
     Service(service::Args),
+    /// Boot a small device, with a launcher and two apps; or reach one that is running
+    System(system::Args),
+    #[command(hide = true)]
+    SystemApp,
     /// Print a script that completes these commands in a shell
     Completions(manual::CompletionArgs),
     /// Print the manual page; read it with `frameloop man | man -l -`

@@ -13,6 +13,7 @@ mod measure;
 mod processes;
 mod scenes;
 mod service;
+mod system;
 
 use std::process::ExitCode;
 
@@ -33,6 +34,8 @@ fn main() -> ExitCode {
         Command::Report(args) => measure::report::run(&args),
         Command::Compare(args) => measure::compare::run(&args),
         Command::Service(args) => service::run(&args),
+        Command::System(args) => system::run(&args),
+        Command::SystemApp => Ok(scenes::device::program().run()),
         Command::Completions(args) => manual::print_completions(&args),
         Command::Man => manual::print_manual(),
     };

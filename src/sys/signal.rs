@@ -63,6 +63,11 @@ fn action(signal: c_int, new: Option<&libc::sigaction>) -> io::Result<libc::siga
     }
 }
 
+/// Whether [`event`] has been made.
+pub(crate) fn has_event() -> bool {
+    EVENT.get().is_some()
+}
+
 /// The fd that gets an edge for each signal that is caught.
 pub(crate) fn event() -> io::Result<BorrowedFd<'static>> {
     if let Some(event) = EVENT.get() {

@@ -32,7 +32,7 @@ pub struct HostArgs {
     device: DeviceArgs,
     /// End after this many frames
     #[arg(long, value_name = "N", value_parser = cli::frames, allow_negative_numbers = true)]
-    frames: Option<u64>,
+    pub frames: Option<u64>,
     /// The size of the window, in logical pixels
     #[arg(long, value_name = "WxH", default_value = "1280x720", value_parser = cli::size, allow_hyphen_values = true)]
     size: Size,

@@ -3,12 +3,14 @@
 mod backdrop;
 mod card;
 mod chart;
+pub mod device;
 mod feed;
 mod graph;
 mod keys;
 mod layout;
 mod link;
 mod list;
+mod not_responding;
 mod palette;
 mod pen;
 mod scroller;
@@ -19,6 +21,7 @@ mod tests;
 mod text;
 mod theme;
 mod ticker;
+mod widgets;
 
 use std::io;
 

@@ -1,6 +1,7 @@
 //! The commands `serve`, `app` and `demo --processes`, with no display.
 
 mod service;
+mod system;
 
 use std::fs;
 use std::process::{Child, Command, Output, Stdio};

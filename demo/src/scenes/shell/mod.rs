@@ -4,20 +4,20 @@ mod model;
 #[cfg(test)]
 mod tests;
 mod views;
-mod widgets;
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::Rc;
 
 use frameloop::input::{Key, Modifiers};
-use frameloop::view::{App, LayerOptions, ViewHandle, ViewRoot};
+use frameloop::view::{App, LayerOptions, ViewHandle};
 use frameloop::wm::{
-    Animator, Edge, Shell, ShellError, ShellEvent, Swipe, TaskId, Transaction, Transition, Window,
+    Animator, Edge, Shell, ShellError, ShellEvent, Swipe, TaskId, Transaction, Transition,
     WindowAttributes, WindowId, WindowInfo, WindowKind, WindowManager,
 };
 
 use self::model::{Front, Model};
-use self::views::{BAR_HEIGHT, Bar, DIALOG_SIZE, Divider, NotResponding, Recents, Wallpaper};
+use self::views::{BAR_HEIGHT, Bar, Divider, Recents, Wallpaper};
+use super::not_responding::{self, Dialog};
 
 const DIVIDER_WIDTH: f32 = 10.0;
 const KEYS: [(Key, Action); 4] = [
@@ -39,8 +39,6 @@ enum Action {
     /// Splits the display between the front task and this one.
     Beside(TaskId),
     Close(WindowId),
-    Wait,
-    Disconnect(WindowId),
 }
 
 struct Desktop {
@@ -54,7 +52,7 @@ struct Desktop {
     /// The swipe that is under way, and what was in front before it.
     swipe: RefCell<Option<(Animator, Front)>>,
     /// With the window that it asks about.
-    dialog: RefCell<Option<(WindowId, Window, ViewRoot<NotResponding>)>>,
+    dialog: RefCell<Option<(WindowId, Dialog)>>,
 }
 
 /// Takes charge of `manager`. The wallpaper shows `commands`, as the ways to start an app.
@@ -214,8 +212,6 @@ impl Desktop {
                 self.open(Front::One(task), Transition::rise())
             }
             (Action::Close(window), _) => report(self.shell.close(window)),
-            (Action::Wait, _) => _ = self.dialog.take(),
-            (Action::Disconnect(window), _) => report(self.shell.disconnect(window)),
         }
     }
 
@@ -301,19 +297,14 @@ impl Desktop {
     }
 
     fn ask_about(self: &Rc<Self>, window: WindowInfo, report: String) {
-        let about = window.id;
-        let view = NotResponding {
-            desktop: Rc::clone(self),
-            buttons: Default::default(),
-            window,
-            report,
+        let (about, desktop) = (window.id, Rc::clone(self));
+        let answer = move |closes: bool| {
+            desktop.dialog.take();
+            closes.then(|| self::report(desktop.shell.disconnect(about)));
         };
-        let dialog = self.app.add_window(WindowAttributes::system_dialog(
-            self.shell.permit(),
-            DIALOG_SIZE,
-        ));
-        let shown = dialog.and_then(|dialog| dialog.show(view).map(|view| (about, dialog, view)));
-        self.dialog.replace(shown.ok());
+        let dialog =
+            not_responding::ask(&self.app, self.shell.permit(), window.app, report, answer);
+        self.dialog.replace(dialog.ok().map(|it| (about, it)));
     }
 }
 

@@ -1,24 +1,22 @@
-//! The shell's windows: the wallpaper, the bar, the recent apps, the divider and the dialog.
+//! The shell's windows: the wallpaper, the bar, the recent apps and the divider.
 
 use std::rc::Rc;
 
 use frameloop::compositor::Screenshot;
-use frameloop::geometry::{Color, Size};
-use frameloop::input::{Cursor, InputEvent, Key, PointerAction};
+use frameloop::geometry::Color;
+use frameloop::input::{Cursor, InputEvent, PointerAction};
 use frameloop::surface::Canvas;
 use frameloop::view::{View, ViewContext};
-use frameloop::wm::WindowInfo;
 
 use super::model::{Front, Task};
-use super::widgets::{Buttons, accent, centred, fit, outline, picture};
 use super::{Action, Desktop};
 use crate::scenes::layout::Layout;
 use crate::scenes::pen::Pen;
 use crate::scenes::text::Style;
+use crate::scenes::widgets::{Buttons, accent, centred, fit, is_escape, outline, picture};
 use crate::scenes::{backdrop, theme};
 
 pub const BAR_HEIGHT: u32 = 48;
-pub const DIALOG_SIZE: Size = Size::new(460, 184);
 
 const KEYS: [(&str, &str); 4] = [
     ("Home", "this screen"),
@@ -26,10 +24,6 @@ const KEYS: [(&str, &str); 4] = [
     ("F3", "recent apps"),
     ("F4", "split"),
 ];
-
-fn is_escape(event: &InputEvent) -> bool {
-    matches!(event, InputEvent::Key(key) if key.pressed && key.key == Key::Escape)
-}
 
 pub struct Wallpaper {
     /// The commands that show an app here.
@@ -92,7 +86,7 @@ impl View for Wallpaper {
     }
 }
 
-pub struct Bar(pub Rc<Desktop>, pub Buttons);
+pub struct Bar(pub Rc<Desktop>, pub Buttons<Action>);
 
 impl View for Bar {
     fn layout(&mut self, cx: &mut ViewContext) {
@@ -187,7 +181,7 @@ const CARD_GAP: f32 = 22.0;
 
 pub struct Recents {
     pub desktop: Rc<Desktop>,
-    pub buttons: Buttons,
+    pub buttons: Buttons<Action>,
     /// Each with its area.
     pub cards: Vec<(Task, [f32; 4], Option<Screenshot>)>,
 }
@@ -261,7 +255,7 @@ impl View for Recents {
         let (width, height) = pen.size();
         pen.canvas.clear(theme::NIGHT.with_alpha(236));
         buttons.clear();
-        buttons.add([0.0, 0.0, width, height], Action::Dismiss);
+        buttons.background = Some(Action::Dismiss);
         let (title, top) = self
             .cards
             .first()
@@ -383,86 +377,5 @@ impl View for Divider {
                 theme::SOFT
             },
         );
-    }
-}
-
-pub struct NotResponding {
-    pub desktop: Rc<Desktop>,
-    pub buttons: Buttons,
-    pub window: WindowInfo,
-    pub report: String,
-}
-
-impl View for NotResponding {
-    fn layout(&mut self, cx: &mut ViewContext) {
-        self.buttons.layout = Layout::logical(cx);
-    }
-
-    fn input(&mut self, event: &InputEvent, cx: &mut ViewContext) {
-        if let Some(action) = self
-            .buttons
-            .input(event, cx)
-            .or(is_escape(event).then_some(Action::Wait))
-        {
-            self.desktop.act(action);
-        }
-    }
-
-    fn draw(&mut self, canvas: &mut Canvas) {
-        let pen = &mut Pen {
-            canvas,
-            layout: self.buttons.layout,
-        };
-        let ((width, height), title, body) = (
-            pen.size(),
-            Style::bold(19.0, theme::TEXT),
-            Style::regular(13.0, theme::SOFT),
-        );
-        pen.rounded([0.0, 0.0, width, height], 18.0, theme::RAISED);
-        pen.text(
-            (26.0, 46.0),
-            title,
-            &format!(
-                "{} is not responding",
-                fit(&self.window.app, title, width - 230.0)
-            ),
-        );
-        let detail = self
-            .report
-            .split_once(": ")
-            .map_or("It cannot say what it is doing.", |it| it.1);
-        pen.text(
-            (26.0, 76.0),
-            body,
-            &format!("Process {} has left its input unanswered.", self.window.pid),
-        );
-        pen.text((26.0, 97.0), body, &fit(detail, body, width - 52.0));
-        self.buttons.clear();
-        for (action, label, color, right) in [
-            (Action::Wait, "Wait", theme::SKY, 244.0),
-            (
-                Action::Disconnect(self.window.id),
-                "Close it",
-                theme::CORAL,
-                128.0,
-            ),
-        ] {
-            let area = [width - right, height - 60.0, 104.0, 38.0];
-            pen.rounded(
-                area,
-                11.0,
-                if self.buttons.add(area, action) {
-                    theme::faint(color)
-                } else {
-                    theme::LINE
-                },
-            );
-            centred(
-                pen,
-                (area[0] + 52.0, area[1] + 24.0),
-                Style::bold(14.0, color),
-                label,
-            );
-        }
     }
 }

@@ -1,26 +1,39 @@
-//! What the shell's views share: buttons, labels and the pictures of apps.
+//! What the shell's views and the device's share: buttons, labels and the pictures of apps.
 
 use frameloop::compositor::Screenshot;
 use frameloop::geometry::{Color, Point, Rect};
-use frameloop::input::{Button, Cursor, InputEvent, PointerAction};
+use frameloop::input::{Button, Cursor, InputEvent, Key, PointerAction};
 use frameloop::view::ViewContext;
 
-use super::Action;
 use crate::scenes::layout::Layout;
 use crate::scenes::pen::Pen;
 use crate::scenes::text::Style;
 use crate::scenes::theme;
 
 /// A view's buttons, as it last drew them. Of two that overlap, the later is in front.
-#[derive(Debug, Default)]
-pub struct Buttons {
+#[derive(Debug)]
+pub struct Buttons<Action> {
     pub layout: Layout,
+    /// What a click anywhere else does.
+    pub background: Option<Action>,
     areas: Vec<([f32; 4], Action)>,
     hovered: Option<Action>,
     pressed: Option<Action>,
 }
 
-impl Buttons {
+impl<Action> Default for Buttons<Action> {
+    fn default() -> Self {
+        Self {
+            layout: Layout::default(),
+            background: None,
+            areas: Vec::new(),
+            hovered: None,
+            pressed: None,
+        }
+    }
+}
+
+impl<Action: Copy + PartialEq> Buttons<Action> {
     pub fn clear(&mut self) {
         self.areas.clear();
     }
@@ -46,13 +59,14 @@ impl Buttons {
             .map(|it| it.1)
             .filter(|_| !has_left);
         if std::mem::replace(&mut self.hovered, under) != under {
-            cx.set_cursor(if under.is_some_and(|it| it != Action::Dismiss) {
+            cx.set_cursor(if under.is_some() {
                 Cursor::Hand
             } else {
                 Cursor::Arrow
             });
             cx.invalidate();
         }
+        let under = under.or(self.background);
         match event.action {
             PointerAction::Down(Button::Primary) => self.pressed = under,
             PointerAction::Up(Button::Primary) => {
@@ -116,4 +130,8 @@ pub fn picture(pen: &mut Pen, area: [f32; 4], picture: &Screenshot) {
         );
         pen.canvas.data_mut()[to..to + len].copy_from_slice(&picture.rgba()[from..from + len]);
     }
+}
+
+pub fn is_escape(event: &InputEvent) -> bool {
+    matches!(event, InputEvent::Key(key) if key.pressed && key.key == Key::Escape)
 }

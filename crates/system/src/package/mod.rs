@@ -1,0 +1,10 @@
+//! Packages: their manifests, the ones that a system has, and their folders.
+
+mod catalog;
+mod manifest;
+mod store;
+
+pub(crate) use self::catalog::{Catalog, Target};
+pub use self::manifest::Manifest;
+pub(crate) use self::manifest::{Component, Kind, LaunchMode, Run};
+pub(crate) use self::store::{Staged, Store};
