@@ -13,6 +13,7 @@
 //! | show them on a screen with no window system | [`device`] | `device` |
 //! | show them from another process | [`remote`] | `remote` |
 //! | arrange apps as windows, under a shell | [`wm`] | `wm` |
+//! | fork from a zygote, and end process groups | [`process`] | `process` |
 //! | judge frames, and report on them | [`jank`], [`record`] | `jank` |
 //! | benchmark a view | [`mod@bench`] | `jank`, `graphics` |
 //! | name the line behind a late frame | [`stacks`] | `stacks` |
@@ -20,8 +21,8 @@
 //! | measure any Wayland program | [`program`] | `wayland-server`, `stacks` |
 //! | show Wayland programs beside views | [`wayland`] | `wayland-server` |
 //!
-//! All but `binder`, `device`, `remote`, `stacks`, `wayland-server` and `wm` are on by default, and so is `raw-window-handle-0_6`, for
-//! following the vsync of a window of your own. `tracing-subscriber-0_3` adds the spans of
+//! All but `binder`, `device`, `process`, `remote`, `stacks`, `wayland-server` and `wm` are on by
+//! default, and so is `raw-window-handle-0_6`, for following the vsync of a window of your own. `tracing-subscriber-0_3` adds the spans of
 //! `tracing` to frames. The manual is in the package's `docs` folder.
 //!
 //! The library starts no thread that was not asked for, and logs through the `log` crate.
@@ -31,6 +32,7 @@
         feature = "window",
         feature = "device",
         feature = "jank",
+        feature = "process",
         feature = "remote",
         feature = "stacks",
         feature = "wayland-server",
@@ -64,6 +66,7 @@ pub mod looper;
 
 #[cfg(feature = "binder")]
 pub mod binder;
+#[cfg(feature = "process")]
 pub mod process;
 pub mod vsync;
 pub mod watchdog;

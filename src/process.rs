@@ -1,10 +1,10 @@
-//! Forking, and children that do not outlive their parent: what a zygote needs.
+//! Forking, and process groups that do not outlive their owner: what a zygote needs.
 
-use std::io;
-use std::process::Command;
+use std::io::{self, Write};
+use std::os::fd::OwnedFd;
 
 use crate::looper::Local;
-use crate::sys::{signal, spawn};
+use crate::sys::{clock, signal, spawn};
 
 /// Which of the two processes this is, after a [`fork`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -15,7 +15,8 @@ pub enum Fork {
     Child,
 }
 
-/// Copies this process. The child has no signal blocked, and is killed when its parent ends.
+/// Copies this process. The child has none of this library's fds, has no signal blocked, and is
+/// killed when its parent ends.
 ///
 /// It inherits the caller's own fds, with their offsets, and whatever the caller has cached, such
 /// as the state of a random number generator.
@@ -29,10 +30,38 @@ pub fn fork() -> io::Result<Fork> {
             "the process has a looper, or has caught signals with one",
         ));
     }
+    clock::close_thread_file();
+    // Text that is still in the buffer would be printed by both.
+    let _ = io::stdout().flush();
     Ok(spawn::fork_alone()?.map_or(Fork::Child, Fork::Parent))
 }
 
-/// Has the process that `command` starts killed when the thread that starts it ends, however that does.
-pub fn die_with_this_thread(command: &mut Command) {
-    spawn::die_with_parent(command);
+/// Kills every process of a group when it is dropped, or when this process ends in any way.
+///
+/// The kernel does the killing, so it happens after `SIGKILL` too. It never reaches a later group
+/// that has the same number. A child that is forked, and does not `exec`, shares the guard.
+///
+/// ```
+/// use std::os::unix::process::{CommandExt, ExitStatusExt};
+/// use frameloop::process::GroupGuard;
+///
+/// let mut child = std::process::Command::new("sleep").arg("600").process_group(0).spawn()?;
+/// drop(GroupGuard::new(child.id())?);
+/// assert_eq!(child.wait()?.signal(), Some(9));
+/// # Ok::<(), std::io::Error>(())
+/// ```
+#[derive(Debug)]
+#[must_use = "the group is killed when this is dropped"]
+pub struct GroupGuard {
+    _pipe: [OwnedFd; 2],
+}
+
+impl GroupGuard {
+    /// Guards the group that the process `leader` leads.
+    ///
+    /// # Errors
+    /// If there is no such process, this process is in that group, or two fds cannot be had.
+    pub fn new(leader: u32) -> io::Result<Self> {
+        spawn::kill_group_at_close(leader).map(|_pipe| Self { _pipe })
+    }
 }

@@ -42,7 +42,7 @@ pub enum Command {
     /// Boot a small device, with a launcher and two apps; or reach one that is running
     System(system::Args),
     #[command(hide = true)]
-    SystemApp,
+    SystemApp(StackArgs),
     /// Print a script that completes these commands in a shell
     Completions(manual::CompletionArgs),
     /// Print the manual page; read it with `frameloop man | man -l -`

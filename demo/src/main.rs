@@ -35,7 +35,7 @@ fn main() -> ExitCode {
         Command::Compare(args) => measure::compare::run(&args),
         Command::Service(args) => service::run(&args),
         Command::System(args) => system::run(&args),
-        Command::SystemApp => Ok(scenes::device::program().run()),
+        Command::SystemApp(stacks) => Ok(system::run_app(stacks)),
         Command::Completions(args) => manual::print_completions(&args),
         Command::Man => manual::print_manual(),
     };

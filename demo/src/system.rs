@@ -6,8 +6,10 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::{Context as _, Result};
-use frameloop_system::{Context, Dump, Intent, System, SystemOptions};
+use frameloop::compositor::CompositorError;
+use frameloop_system::{ActivityInfo, Context, Dump, Intent, ProcessInfo, System, SystemOptions};
 
+use crate::cli::StackArgs;
 use crate::host::{Host, HostArgs};
 use crate::measure::print;
 use crate::scenes::device;
@@ -21,9 +23,11 @@ pub struct Args {
     root: Option<PathBuf>,
     #[command(flatten)]
     host: HostArgs,
-    /// As for `demo`, but here apps always have processes, and stacks are sampled only in one that is stuck
-    #[arg(long, alias = "no-stacks", hide = true, action = clap::ArgAction::Count)]
-    processes: u8,
+    /// As for `demo`, but here each app always has a process
+    #[arg(long, hide = true)]
+    processes: bool,
+    #[command(flatten)]
+    stacks: StackArgs,
 }
 
 #[derive(Debug, clap::Subcommand)]
@@ -105,88 +109,94 @@ pub fn run(args: &Args) -> Result<ExitCode> {
             package,
             extra,
         } => {
-            let intent = extra
-                .iter()
-                .fold(Intent::new(action), |intent, (key, text)| {
-                    intent.extra(key, text)
-                });
-            system.broadcast(&package.iter().fold(intent, Intent::package))?;
+            let mut intent = Intent::new(action);
+            intent.package.clone_from(package);
+            for (key, text) in extra {
+                intent = intent.extra(key, text);
+            }
+            system.broadcast(&intent)?;
         }
         Command::Dump { json } => {
             let dump = system.dump()?;
-            print(|out| {
-                if *json {
-                    writeln!(out, "{}", serde_json::to_string_pretty(&dump)?)
-                } else {
-                    write_dump(out, &dump)
-                }
+            print(|out| match json {
+                true => writeln!(out, "{}", serde_json::to_string_pretty(&dump)?),
+                false => write_dump(out, &dump),
             })?;
         }
     }
     Ok(ExitCode::SUCCESS)
 }
 
+/// The `main` of the device's own packages, which share this executable.
+pub fn run_app(stacks: StackArgs) -> ExitCode {
+    let program = device::program().on_start(move |app, _| stacks.apply(app));
+    program.run()
+}
+
 fn boot(args: &Args, root: PathBuf) -> Result<ExitCode> {
     let mut options = SystemOptions::new(root);
+    let mut arguments = vec!["system-app"];
+    arguments.extend(args.stacks.no_stacks.then_some("--no-stacks"));
     for manifest in device::MANIFESTS {
-        options = options.built_in(manifest.parse()?, env::current_exe()?, &["system-app"]);
+        options = options.built_in(manifest.parse()?, env::current_exe()?, &arguments);
     }
+    // A still screen has no frames to count.
+    let never_rests = args.host.frames.is_some();
     let host = Host {
         title: "frameloop demo",
         headless_for: None,
     };
     host.run(&args.host, |compositor, records| {
+        let for_apps = records.clone();
+        let options = (options.clone()).on_record(move |record| for_apps.add(record.clone()));
+        let system = System::boot(compositor, options)?;
+        let context = system.context().clone();
         let records = records.clone();
-        let system = System::boot(
-            compositor,
-            options
-                .clone()
-                .on_record(move |record| records.add(record.clone())),
-        )?;
-        // A still screen has no frames to count.
-        let (context, never_rests) = (system.context().clone(), args.host.frames.is_some());
-        compositor.spawn_app("bar", move |app| {
+        let bar = compositor.spawn_app("bar", move |app| {
+            records.follow(app);
             device::bar::start(app, context, never_rests)
-        })?;
+        });
+        match bar {
+            // Ctrl-C, or the last frame, can come this early.
+            Ok(_) | Err(CompositorError::Ended) => {}
+            Err(error) => return Err(error.into()),
+        }
         crate::logger::say(format_args!("the system is running in {:?}", system.root()));
         Ok(system)
     })
 }
 
 fn write_dump(out: &mut dyn Write, dump: &Dump) -> io::Result<()> {
-    writeln!(
-        out,
-        "focus: {}\nprocesses:",
-        dump.focus.as_deref().unwrap_or("none")
-    )?;
-    dump.processes
-        .iter()
-        .try_for_each(|it| writeln!(out, "  {} (pid {}, rank {})", it.package, it.pid, it.rank))?;
+    writeln!(out, "focus: {}", dump.focus.as_deref().unwrap_or("none"))?;
+    writeln!(out, "processes, from the most needed:")?;
+    for process in &dump.processes {
+        let ProcessInfo {
+            package, pid, rank, ..
+        } = process;
+        writeln!(out, "  {package} (pid {pid}, rank {rank})")?;
+    }
     writeln!(out, "tasks, from the front:")?;
     for task in &dump.tasks {
-        let activities = Vec::from_iter(
-            task.iter()
-                .map(|it| format!("{}/{} ({:?})", it.package, it.name, it.state)),
-        );
-        writeln!(out, "  {}", activities.join(", "))?;
-    }
-    writeln!(out, "services:")?;
-    for it in &dump.services {
-        let state = if it.is_running {
-            it.notice.as_deref().unwrap_or("running")
-        } else {
-            "waiting to restart"
-        };
+        let describe = |it: &ActivityInfo| format!("{}/{} ({:?})", it.package, it.name, it.state);
         writeln!(
             out,
-            "  {}/{}: {}",
-            it.package,
-            it.name,
-            state.escape_debug()
+            "  {}",
+            Vec::from_iter(task.iter().map(describe)).join(", ")
         )?;
     }
+    writeln!(out, "services:")?;
+    for service in &dump.services {
+        let state = match &service.notice {
+            _ if !service.is_running => "waiting to restart",
+            Some(notice) => notice,
+            None => "running",
+        };
+        let state = state.escape_debug();
+        writeln!(out, "  {}/{}: {state}", service.package, service.name)?;
+    }
     writeln!(out, "packages:")?;
-    dump.packages
-        .iter()
-        .try_for_each(|it| writeln!(out, "  {} {}", it.name, it.version))
+    for package in &dump.packages {
+        writeln!(out, "  {} {}", package.name, package.version)?;
+    }
+    Ok(())
 }

@@ -18,6 +18,7 @@ use crate::geometry::Size;
 use crate::input::InputEvent;
 use crate::looper::StateHandler;
 use crate::vsync::{self, Pacing};
+use crate::watchdog::{Watchdog, Watched};
 
 /// Reaches a [`Compositor`](super::Compositor) from any thread, without keeping it running.
 #[derive(Clone)]
@@ -103,6 +104,16 @@ impl CompositorHandle {
             Ok(taken) => taken.map_err(CompositorError::System),
             Err(_) => (self.shared.status.lock().last_frame.clone()).ok_or(CompositorError::Ended),
         }
+    }
+
+    /// Has `watchdog` report either of the compositor's two threads if it is stuck.
+    #[track_caller]
+    pub fn watch(&self, watchdog: &Watchdog, timeout: Duration) -> Vec<Watched> {
+        let mut watched = vec![watchdog.watch(self.thread.handler(), timeout)];
+        if let Some(events) = self.shared.events.get() {
+            watched.push(watchdog.watch(events.handler(), timeout));
+        }
+        watched
     }
 
     /// Stops composing, and has every app quit. It does not wait for that.

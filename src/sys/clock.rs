@@ -1,11 +1,14 @@
 //! The kernel's clocks, and its account of a thread's time.
 
+use std::cell::RefCell;
 use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
 
 use rustix::time::{ClockId, Timespec, clock_gettime};
+
+use super::fork::Process;
 
 const NANOS_PER_SECOND: u64 = 1_000_000_000;
 
@@ -48,13 +51,27 @@ pub(crate) fn thread_cpu() -> Duration {
     Duration::from_nanos(read(ClockId::ThreadCPUTime))
 }
 
+thread_local! {
+    /// This thread's `schedstat`, with the process that opened it, since a forked child needs its own.
+    static SCHEDSTAT: RefCell<Option<(Process, Option<File>)>> = const { RefCell::new(None) };
+}
+
+/// Closes the file that [`thread_run_queue_wait`] keeps open.
+#[cfg(feature = "process")]
+pub(crate) fn close_thread_file() {
+    SCHEDSTAT.take();
+}
+
 /// How long this thread has waited for a CPU, or `None` where the kernel does not say.
 pub(crate) fn thread_run_queue_wait() -> Option<Duration> {
-    thread_local! {
-        static SCHEDSTAT: Option<File> = File::open("/proc/thread-self/schedstat").ok();
-    }
     let mut line = [0; 96];
-    let read = SCHEDSTAT.try_with(|file| file.as_ref()?.read_at(&mut line, 0).ok());
+    let read = SCHEDSTAT.try_with(|kept| {
+        let mut kept = kept.borrow_mut();
+        kept.take_if(|(process, _)| !process.is_current());
+        let open = || File::open("/proc/thread-self/schedstat").ok();
+        let (_, file) = kept.get_or_insert_with(|| (Process::current(), open()));
+        file.as_ref()?.read_at(&mut line, 0).ok()
+    });
     let line = str::from_utf8(&line[..read.ok()??]).ok()?;
     let nanos = line.split_ascii_whitespace().nth(1)?.parse().ok()?;
     Some(Duration::from_nanos(nanos))

@@ -32,6 +32,7 @@ pub(crate) mod seqpacket;
 #[cfg(feature = "binder")]
 pub(crate) mod shared;
 pub(crate) mod signal;
+#[cfg(feature = "process")]
 pub(crate) mod spawn;
 #[cfg(all(feature = "wayland-server", feature = "stacks"))]
 pub(crate) mod supervisor;

@@ -64,6 +64,7 @@ fn action(signal: c_int, new: Option<&libc::sigaction>) -> io::Result<libc::siga
 }
 
 /// Whether [`event`] has been made.
+#[cfg(feature = "process")]
 pub(crate) fn has_event() -> bool {
     EVENT.get().is_some()
 }

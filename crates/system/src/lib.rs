@@ -27,10 +27,12 @@
 
 // Plain data.
 mod dump;
+mod environment;
 mod error;
 mod intent;
 mod package;
 mod protocol;
+mod zygote_protocol;
 
 // The managers, which are state machines.
 mod manager;
@@ -40,8 +42,8 @@ mod app;
 mod server;
 
 pub use app::{
-    Activity, ActivityContext, Broadcast, Connection, Context, Program, Provider, ProviderClient,
-    Registration, Service, ServiceContext,
+    Activity, ActivityContext, Bind, Broadcast, Connection, Context, Observe, Program, Provider,
+    ProviderClient, Registration, Service, ServiceContext,
 };
 pub use dump::{ActivityInfo, ActivityState, Dump, PackageInfo, ProcessInfo, ServiceInfo};
 pub use error::{Error, Result};

@@ -341,9 +341,16 @@ fn a_provider_starts_on_use_tells_its_observers_and_is_found_again_after_a_kill(
             ("content://a/xy", true),
         ] {
             let log = log.clone();
-            cx.observe(local, uri, descendants, move |_| {
-                log.add(format!("{uri} {descendants}"))
-            })
+            cx.observe(
+                local,
+                uri,
+                if descendants {
+                    frameloop_system::Observe::Descendants
+                } else {
+                    frameloop_system::Observe::Exact
+                },
+                move |_| log.add(format!("{uri} {descendants}")),
+            )
             .unwrap()
             .detach();
         }

@@ -291,7 +291,16 @@ fn drive(
             };
             bindings.insert(
                 connection.clone(),
-                cx.bind_service(local, &stage.intent(name, &[]), !auto.is_empty(), on_change)?,
+                cx.bind_service(
+                    local,
+                    &stage.intent(name, &[]),
+                    if auto.is_empty() {
+                        frameloop_system::Bind::IfRunning
+                    } else {
+                        frameloop_system::Bind::Create
+                    },
+                    on_change,
+                )?,
             );
         }
         ("unbind", [connection]) => _ = bindings.remove(connection),

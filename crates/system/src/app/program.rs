@@ -1,26 +1,23 @@
 //! A package's code, and its `main`.
 
 use std::collections::BTreeMap;
+use std::ffi::CString;
 use std::process::ExitCode;
 use std::sync::Arc;
 use std::{env, fmt};
 
-use frameloop::binder::{Binder, BinderOptions};
-use frameloop::remote::{self, Address, ClientOptions};
+use frameloop::binder::Binder;
+use frameloop::remote::{self, ClientOptions};
+use frameloop::view::App;
 
-use super::{Activity, Broadcast, Context, Provider, Service, runtime, zygote};
-use crate::protocol::{Id, SYSTEM};
+use super::{Activity, Attachment, Broadcast, Context, Provider, Service, zygote};
+use crate::environment::{PROCESS_VARIABLE, SOCKETS_VARIABLE, Sockets};
+use crate::protocol::SYSTEM;
+use crate::zygote_protocol::Spawn;
 use crate::{Error, Result};
 
-/// How the system tells an executable what it is for.
-pub(crate) mod variables {
-    /// The folder of the system's sockets.
-    pub const SOCKETS: &str = "FRAMELOOP_SYSTEM";
-    /// A process's number and its package. Without it, the executable is a zygote.
-    pub const PROCESS: &str = "FRAMELOOP_PROCESS";
-}
-
 type Table<T> = BTreeMap<String, Arc<T>>;
+type OnStart = dyn Fn(&App, &Context) + Send + Sync;
 type MakeActivity = dyn Fn() -> Box<dyn Activity> + Send + Sync;
 type MakeService = dyn Fn() -> Box<dyn Service> + Send + Sync;
 type Receive = dyn Fn(&Context, Broadcast) + Send + Sync;
@@ -30,6 +27,7 @@ type MakeProvider = dyn Fn(&Context) -> Result<Box<dyn Provider>> + Send + Sync;
 #[derive(Clone, Default)]
 #[must_use]
 pub struct Program {
+    pub(super) on_start: Option<Arc<OnStart>>,
     pub(super) activities: Table<MakeActivity>,
     pub(super) services: Table<MakeService>,
     pub(super) receivers: Table<Receive>,
@@ -40,6 +38,13 @@ impl Program {
     /// One with no components.
     pub fn new() -> Self {
         Self::default()
+    }
+
+    /// What each process does first, on its main looper. Threads and files that a zygote must not
+    /// have belong here.
+    pub fn on_start(mut self, start: impl Fn(&App, &Context) + Send + Sync + 'static) -> Self {
+        self.on_start = Some(Arc::new(start));
+        self
     }
 
     /// How to make each instance of an activity.
@@ -98,34 +103,37 @@ impl Program {
     }
 
     fn try_run(self) -> Result<()> {
-        let folder = env::var_os(variables::SOCKETS).ok_or_else(|| {
-            Error::Refused("this is a package's program, which only a system can start".into())
-        })?;
-        let Some(request) =
-            env::var(variables::PROCESS).map_or_else(|_| zygote::serve(), |it| Ok(Some(it)))?
-        else {
-            return Ok(());
+        let Some(folder) = env::var_os(SOCKETS_VARIABLE) else {
+            let why = "this is a package's program, which only a system can start";
+            return Err(Error::Refused(why.into()));
         };
-        let parsed = request
-            .split_once(' ')
-            .and_then(|(id, package)| Some((Id(id.parse().ok()?), package)));
-        let (process, package) =
-            parsed.ok_or_else(|| Error::Refused(format!("{request:?} names no process")))?;
-        let _ = rustix::thread::set_name(&std::ffi::CString::new(package).unwrap_or_default());
-        let binder = Arc::new(Binder::start_with(
-            BinderOptions::new()
-                .folder(&folder)
-                .name(package)
-                .may_manage(false),
-        )?);
-        let (system, options) = (
-            binder.get(SYSTEM)?,
-            ClientOptions::new(package).address(Address::new(SYSTEM).folder(folder)),
-        );
-        remote::run(options, |app| {
-            runtime::start(app, self, &system, process, binder, Arc::default())
-        })
-        .map_err(Error::system)
+        let spawn = match env::var(PROCESS_VARIABLE) {
+            Ok(text) => {
+                let bad = || Error::Refused(format!("{PROCESS_VARIABLE} names no process"));
+                Some(Spawn::parse(&text).ok_or_else(bad)?)
+            }
+            Err(_) => zygote::serve()
+                .map_err(|error| Error::System(format!("the zygote cannot fork: {error}")))?,
+        };
+        match spawn {
+            Some(spawn) => self.run_process(&Sockets(folder.into()), &spawn),
+            None => Ok(()),
+        }
+    }
+
+    fn run_process(self, sockets: &Sockets, spawn: &Spawn) -> Result<()> {
+        let name = spawn.package.as_str();
+        let _ = rustix::thread::set_name(&CString::new(name).unwrap_or_default());
+        let binder = Binder::start_with(sockets.binder_options().name(name))?;
+        let attachment = Attachment {
+            program: self,
+            system: binder.get(SYSTEM)?,
+            process: spawn.process,
+            binder: Arc::new(binder),
+            is_killed: None,
+        };
+        let options = ClientOptions::new(name).address(sockets.compositor());
+        remote::run(options, |app| attachment.start(app)).map_err(Error::system)
     }
 }
 

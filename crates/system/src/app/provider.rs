@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use frameloop::binder;
+use frameloop::time::Clock;
 use parking_lot::Mutex;
 
 use crate::intent::Uri;
@@ -11,6 +12,10 @@ use crate::{Bundle, Error, Result};
 
 /// Longer than the system gives a process to attach and publish.
 const START_TIMEOUT: Duration = Duration::from_secs(25);
+
+/// The system may not yet know of a death that this process has seen, so a client asks it again.
+const RECONNECT_TRIES: u32 = 100;
+const RECONNECT_PAUSE: Duration = Duration::from_millis(5);
 
 /// Data that apps reach by URI. Its methods run on a pool, several at a time, and each is refused
 /// unless it is implemented. After a change, [tell the observers](crate::Context::notify_change).
@@ -84,26 +89,24 @@ impl ProviderClient {
         }
     }
 
-    fn call<T>(&self, call: impl Fn(&ContentProxy) -> binder::Result<T>) -> Result<T> {
+    fn connect(&self) -> Result<ContentProxy> {
+        if let Some(known) = self.content.lock().clone() {
+            return Ok(known);
+        }
         let authority = Uri::parse(&self.uri).host.unwrap_or_default();
-        // The system may not yet know of a death that this process has seen.
-        for _ in 0..100 {
-            let known = self.content.lock().clone();
-            let content = known.map_or_else(
-                || {
-                    self.system
-                        .with_timeout(START_TIMEOUT)
-                        .provider(authority.into())?
-                },
-                Ok,
-            )?;
+        let system = self.system.with_timeout(START_TIMEOUT);
+        system.provider(authority.into())?
+    }
+
+    fn call<T>(&self, call: impl Fn(&ContentProxy) -> binder::Result<T>) -> Result<T> {
+        for _ in 0..RECONNECT_TRIES {
+            let content = self.connect()?;
             let result = call(&content);
-            let _old =
-                std::mem::replace(&mut *self.content.lock(), result.is_ok().then_some(content));
+            let kept = result.is_ok().then_some(content);
+            let _old = std::mem::replace(&mut *self.content.lock(), kept);
             match result {
-                Err(binder::Error::Dead) => {
-                    frameloop::time::Clock::current().sleep(Duration::from_millis(5))
-                }
+                // The call was never delivered, so it is safe to make again.
+                Err(binder::Error::Dead) => Clock::current().sleep(RECONNECT_PAUSE),
                 result => return Ok(result?),
             }
         }
@@ -112,26 +115,26 @@ impl ProviderClient {
 
     /// Calls [`Provider::query`].
     pub fn query(&self) -> Result<Vec<Bundle>> {
-        self.call(|it| it.query(&self.uri))?
+        self.call(|content| content.query(&self.uri))?
     }
 
     /// Calls [`Provider::insert`].
     pub fn insert(&self, values: &Bundle) -> Result<String> {
-        self.call(|it| it.insert(&self.uri, values))?
+        self.call(|content| content.insert(&self.uri, values))?
     }
 
     /// Calls [`Provider::update`].
     pub fn update(&self, values: &Bundle) -> Result<usize> {
-        self.call(|it| it.update(&self.uri, values))?
+        self.call(|content| content.update(&self.uri, values))?
     }
 
     /// Calls [`Provider::delete`].
     pub fn delete(&self) -> Result<usize> {
-        self.call(|it| it.delete(&self.uri))?
+        self.call(|content| content.delete(&self.uri))?
     }
 
     /// Calls [`Provider::media_type`].
     pub fn media_type(&self) -> Result<Option<String>> {
-        self.call(|it| it.media_type(&self.uri))
+        self.call(|content| content.media_type(&self.uri))
     }
 }

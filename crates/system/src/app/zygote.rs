@@ -1,97 +1,94 @@
-//! An executable that has preloaded, and forks a process for each line on its standard input.
-//!
-//! A request is `NUMBER PACKAGE`. It answers on the same socket with `NUMBER started PID`, and later
-//! with `NUMBER ended` or `NUMBER crashed`. It has one thread, so it uses neither Binder nor a looper.
+//! An executable that has preloaded, and forks a process for each request on its standard input.
 
 use std::fs::File;
-use std::io::{self, Read, Write};
+use std::io::{self, Write};
 use std::os::fd::{AsFd, OwnedFd};
+use std::os::unix::process::ExitStatusExt;
+use std::process::ExitStatus;
 
 use frameloop::process::{self, Fork};
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::io::retry_on_intr;
-use rustix::process::{
-    Pid, PidfdFlags, Signal, WaitOptions, kill_process_group, pidfd_open, setpgid, waitpid,
-};
+use rustix::process::{Pid, PidfdFlags, WaitOptions, pidfd_open, setpgid, waitpid};
 
-use crate::{Error, Result};
+use crate::protocol::Id;
+use crate::zygote_protocol::{Lines, Report, Spawn, Status};
+
+struct Zygote {
+    socket: File,
+    children: Vec<Child>,
+}
 
 struct Child {
-    number: String,
+    process: Id,
     pid: Pid,
-    exit: OwnedFd,
+    /// It is readable once the child has ended.
+    pidfd: OwnedFd,
 }
 
 /// Returns in each child, with its request, and in the zygote itself when the system has gone.
-pub(super) fn serve() -> Result<Option<String>> {
-    let mut socket = File::from(io::stdin().as_fd().try_clone_to_owned()?);
-    rustix::stdio::dup2_stdin(File::open("/dev/null")?).map_err(Error::system)?;
-    let (mut children, mut unread) = (Vec::<Child>::new(), String::new());
+/// Returning closes the zygote's fds, so a child has none of them.
+pub(super) fn serve() -> io::Result<Option<Spawn>> {
+    let socket = File::from(io::stdin().as_fd().try_clone_to_owned()?);
+    rustix::stdio::dup2_stdin(File::open("/dev/null")?)?;
+    let mut zygote = Zygote {
+        socket,
+        children: Vec::new(),
+    };
+    let mut lines = Lines::default();
     loop {
-        let fds = children
-            .iter()
-            .map(|it| it.exit.as_fd())
-            .chain([socket.as_fd()]);
-        let mut fds = Vec::from_iter(fds.map(|fd| PollFd::from_borrowed_fd(fd, PollFlags::IN)));
-        retry_on_intr(|| poll(&mut fds, None)).map_err(Error::system)?;
-        let mut ready = Vec::from_iter(fds.iter().map(|it| !it.revents().is_empty())).into_iter();
-        for child in children.extract_if(.., |_| ready.next() == Some(true)) {
-            // Before it is reaped, while its number can be no other's.
-            let _ = kill_process_group(child.pid, Signal::KILL);
-            let status = waitpid(Some(child.pid), WaitOptions::empty())
-                .ok()
-                .flatten()
-                .map(|it| it.1);
-            let is_clean = status.is_some_and(|it| {
-                it.exit_status() == Some(0)
-                    || it.terminating_signal() == Some(Signal::KILL.as_raw())
-            });
-            let _ = socket.write_all(
-                format!(
-                    "{} {}\n",
-                    child.number,
-                    if is_clean { "ended" } else { "crashed" }
-                )
-                .as_bytes(),
-            );
-        }
-        if ready.next() == Some(true) {
-            let mut bytes = [0; 1024];
-            let len = socket.read(&mut bytes).unwrap_or(0);
-            if len == 0 {
-                children
-                    .iter()
-                    .for_each(|it| _ = kill_process_group(it.pid, Signal::KILL));
-                return Ok(None);
-            }
-            unread += &String::from_utf8_lossy(&bytes[..len]);
-        }
-        while let Some((request, rest)) = unread
-            .split_once('\n')
-            .map(|(request, rest)| (request.to_owned(), rest.to_owned()))
-        {
-            unread = rest;
-            let pid = match process::fork()
-                .map_err(|error| Error::System(format!("the zygote cannot fork: {error}")))?
-            {
+        zygote.wait_for_request()?;
+        let Some(requests) = lines.read(&mut zygote.socket) else {
+            return Ok(None);
+        };
+        for spawn in requests.iter().filter_map(|line| Spawn::parse(line)) {
+            match process::fork()? {
+                Fork::Parent(pid) => zygote.adopt(spawn.process, pid)?,
                 Fork::Child => {
-                    return setpgid(None, None)
-                        .map(|()| Some(request))
-                        .map_err(Error::system);
+                    setpgid(None, None)?;
+                    return Ok(Some(spawn));
                 }
-                Fork::Parent(pid) => Pid::from_raw(pid.cast_signed())
-                    .ok_or_else(|| Error::system("a child has no pid"))?,
-            };
-            // Both do it, so that the group is there whichever runs first.
-            let _ = setpgid(Some(pid), Some(pid));
-            let number = request.split(' ').next().unwrap_or_default().to_owned();
-            let _ =
-                socket.write_all(format!("{number} started {}\n", pid.as_raw_nonzero()).as_bytes());
-            children.push(Child {
-                number,
-                pid,
-                exit: pidfd_open(pid, PidfdFlags::empty()).map_err(Error::system)?,
-            });
+            }
         }
+    }
+}
+
+impl Zygote {
+    /// Reaps the children that end meanwhile.
+    fn wait_for_request(&mut self) -> io::Result<()> {
+        loop {
+            let pidfds = self.children.iter().map(|child| &child.pidfd);
+            let mut fds = Vec::from_iter(pidfds.map(|fd| PollFd::new(fd, PollFlags::IN)));
+            fds.push(PollFd::new(&self.socket, PollFlags::IN));
+            retry_on_intr(|| poll(&mut fds, None))?;
+            let ready = fds.iter().position(|fd| !fd.revents().is_empty());
+            let Some(index) = ready.filter(|&index| index < self.children.len()) else {
+                return Ok(());
+            };
+            let child = self.children.swap_remove(index);
+            let exit = waitpid(Some(child.pid), WaitOptions::empty()).unwrap_or_default();
+            let exit = exit.map(|(_, status)| ExitStatus::from_raw(status.as_raw()));
+            self.report(child.process, Status::of_exit(exit));
+        }
+    }
+
+    fn adopt(&mut self, process: Id, raw_pid: u32) -> io::Result<()> {
+        let pid = Pid::from_raw(raw_pid.cast_signed()).ok_or(io::ErrorKind::InvalidData)?;
+        // The child does this too, so that its group is there whichever of the two runs first.
+        let _ = setpgid(Some(pid), Some(pid));
+        let pidfd = pidfd_open(pid, PidfdFlags::empty())?;
+        self.children.push(Child {
+            process,
+            pid,
+            pidfd,
+        });
+        self.report(process, Status::Started(raw_pid));
+        Ok(())
+    }
+
+    /// If the system has gone, the next read says so.
+    fn report(&mut self, process: Id, status: Status) {
+        let line = format!("{}\n", Report { process, status });
+        let _ = self.socket.write_all(line.as_bytes());
     }
 }

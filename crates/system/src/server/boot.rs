@@ -1,58 +1,45 @@
 //! Starting a system, and ending it.
 
 use std::fmt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use frameloop::binder::{Binder, BinderOptions, Manager, ManagerOptions};
+use frameloop::binder::{Binder, Manager, ManagerOptions};
 use frameloop::compositor::{Compositor, CompositorHandle, CompositorOptions, HeadlessOptions};
 use frameloop::looper::LooperThread;
-use frameloop::record::FrameRecord;
-use frameloop::remote::{self, Address};
 use frameloop::time::Clock;
-use frameloop::watchdog::Watchdog;
-use frameloop::wayland;
+use frameloop::watchdog::{Watchdog, Watched};
 use frameloop::wm::{WindowManager, WindowManagerOptions};
+use frameloop::{remote, wayland};
 use tempfile::TempDir;
 
-use super::driver::{Driver, Parts};
-use super::supervisor::Supervisor;
-use super::{Phase, SystemOptions};
-use crate::app::socket_folder;
+use super::driver::Driver;
+use super::supervisor::{STUCK, Supervisor};
+use super::{Parts, Phase, SystemOptions};
+use crate::environment::{PublishedSockets, Sockets};
 use crate::package::Store;
 use crate::protocol::SYSTEM;
 use crate::{Context, Error, Intent, Result};
 
-/// How long one of the system's own loopers may be stuck before the watchdog says so.
-pub(super) const STUCK: Duration = Duration::from_secs(10);
-pub(super) const WAYLAND_SOCKET: &str = "wayland-0";
+/// How many processes may have windows at once.
+const MAX_APPS: usize = 256;
 
 /// A running system. Dropping it ends every app, and so does the death of its process.
 #[must_use = "the system ends when this is dropped"]
 pub struct System {
     // They end in this order.
-    _services: Supervisor,
+    _supervisor: Supervisor,
     _driver: LooperThread<Rc<Driver>>,
     _servers: Option<(wayland::Server, remote::Server)>,
     compositor: CompositorHandle,
     own_compositor: Option<Compositor>,
     context: Context,
     _names: Manager,
-    _sockets: SocketFolder,
+    _sockets: PublishedSockets,
     store: Arc<Store>,
     _temporary: Option<TempDir>,
-}
-
-/// It is removed if it is empty.
-struct SocketFolder(PathBuf);
-
-impl Drop for SocketFolder {
-    fn drop(&mut self) {
-        let _ = std::fs::remove_file(self.0.join("@services.socket"));
-        let _ = std::fs::remove_dir(&self.0);
-    }
 }
 
 impl System {
@@ -75,47 +62,25 @@ impl System {
     /// # Errors
     /// If the root cannot be used or has a system running, or any [`Phase`] fails.
     pub fn boot(compositor: &CompositorHandle, options: SystemOptions) -> Result<Self> {
-        let temporary = options.root.is_none().then(tempfile::tempdir).transpose()?;
-        let root = options
-            .root
-            .as_deref()
-            .or(temporary.as_ref().map(TempDir::path));
-        let store = Arc::new(Store::open(root.unwrap_or(Path::new("")))?);
-        let sockets = SocketFolder(socket_folder(&store.root));
-        let watchdog = Watchdog::spawn(|alert| log::warn!("{alert}"))?;
-        // The socket of a system that was killed would make this one wait for that one's names.
-        let _ = std::fs::remove_file(sockets.0.join("@services.socket"));
-        let names = Manager::start(ManagerOptions::new().folder(&sockets.0))?;
-        let binder = Arc::new(Binder::start_with(
-            BinderOptions::new()
-                .folder(&sockets.0)
-                .name(SYSTEM)
-                .may_manage(false),
-        )?);
-
-        let (mut windows, mut apps) = (
-            WindowManagerOptions::new(),
-            remote::ServerOptions::new().address(Address::new(SYSTEM).folder(&sockets.0)),
-        );
-        if let Some(listener) = options.on_record.clone() {
-            let theirs = Arc::clone(&listener);
-            windows = windows.on_record(move |record| theirs(record));
-            apps = apps.on_record(move |_, record: &FrameRecord| listener(record));
-        }
-        let windows = WindowManager::start_with(compositor, windows).map_err(Error::system)?;
-        let listen = || {
-            let wayland = wayland::Server::start(
-                compositor,
-                wayland::ServerOptions::new().socket(sockets.0.join(WAYLAND_SOCKET)),
-            )?;
-            Ok::<_, Error>((
-                wayland,
-                remote::Server::start(compositor, apps.max_apps(256)).map_err(Error::system)?,
-            ))
+        let mut temporary = None;
+        let root = match &options.root {
+            Some(root) => root,
+            None => temporary.insert(tempfile::tempdir()?).path(),
         };
-        let servers = (!Clock::current().is_simulated())
-            .then(listen)
-            .transpose()?;
+        let store = Arc::new(Store::open(root)?);
+        let published = PublishedSockets::new(&store.root)?;
+        let sockets = &published.sockets;
+        let watchdog = Watchdog::spawn(|alert| log::warn!("{alert}"))?;
+        let watched = compositor.watch(&watchdog, STUCK);
+        watched.into_iter().for_each(Watched::detach);
+
+        let names = Manager::start(ManagerOptions::new().folder(&sockets.0))?;
+        let binder = Arc::new(Binder::start_with(sockets.binder_options().name(SYSTEM))?);
+        let windows = start_window_manager(compositor, &options)?;
+        let servers = match Clock::current().is_simulated() {
+            true => None,
+            false => Some(start_servers(compositor, sockets, &options)?),
+        };
 
         let services = options.services.clone();
         let parts = Parts {
@@ -124,41 +89,31 @@ impl System {
             windows,
             binder: Arc::clone(&binder),
             store: Arc::clone(&store),
-            sockets: sockets.0.clone(),
+            sockets: sockets.clone(),
         };
-        let driver = LooperThread::spawn(SYSTEM, move |local| Ok(Driver::start(local, parts)?))
-            .map_err(Error::system)?;
+        let driver = LooperThread::spawn(SYSTEM, move |local| Ok(Driver::start(local, parts)?));
+        let driver = driver.map_err(Error::system)?;
         watchdog.watch(driver.handler(), STUCK).detach();
-        let system = driver
-            .call(Duration::MAX, |driver| driver.proxy(None))
-            .map_err(Error::system)?;
-        let context = Context {
-            system,
-            binder,
-            package: None,
-        };
+        let system = driver.call(Duration::MAX, |driver| driver.proxy(None));
+        let context = Context::outside(system.map_err(Error::system)?, binder);
 
-        let services = Supervisor::start(services, &context, watchdog)?;
-        services.enter(Phase::ServicesReady)?;
-        driver
-            .call(Duration::MAX, |driver| {
-                driver.with(|manager| manager.boot())
-            })
-            .map_err(Error::system)?;
+        let supervisor = Supervisor::start(services, &context, watchdog)?;
+        supervisor.enter(Phase::ServicesReady)?;
+        let start_home = |driver: &mut Rc<Driver>| driver.with(|manager| manager.boot());
+        (driver.call(Duration::MAX, start_home)).map_err(Error::system)?;
         context.binder.add(SYSTEM, &context.system)?;
-        services.enter(Phase::AppsMayStart)?;
+        supervisor.enter(Phase::AppsMayStart)?;
         context.broadcast(&Intent::new(Intent::BOOT_COMPLETED))?;
-        services.enter(Phase::BootCompleted)?;
-        let compositor = compositor.clone();
+        supervisor.enter(Phase::BootCompleted)?;
         Ok(Self {
-            _services: services,
+            _supervisor: supervisor,
             _driver: driver,
             _servers: servers,
-            compositor,
+            compositor: compositor.clone(),
             own_compositor: None,
             context,
             _names: names,
-            _sockets: sockets,
+            _sockets: published,
             store,
             _temporary: temporary,
         })
@@ -178,6 +133,36 @@ impl System {
     pub fn root(&self) -> &Path {
         &self.store.root
     }
+}
+
+fn start_window_manager(
+    compositor: &CompositorHandle,
+    options: &SystemOptions,
+) -> Result<WindowManager> {
+    let mut windows = WindowManagerOptions::new();
+    if let Some(listener) = options.on_record.clone() {
+        windows = windows.on_record(move |record| listener(record));
+    }
+    WindowManager::start_with(compositor, windows).map_err(Error::system)
+}
+
+/// The two ways in for apps in other processes.
+fn start_servers(
+    compositor: &CompositorHandle,
+    sockets: &Sockets,
+    options: &SystemOptions,
+) -> Result<(wayland::Server, remote::Server)> {
+    let foreign = wayland::ServerOptions::new().socket(sockets.wayland());
+    let mut own = remote::ServerOptions::new()
+        .address(sockets.compositor())
+        .max_apps(MAX_APPS);
+    if let Some(listener) = options.on_record.clone() {
+        own = own.on_record(move |_, record| listener(record));
+    }
+    Ok((
+        wayland::Server::start(compositor, foreign)?,
+        remote::Server::start(compositor, own).map_err(Error::system)?,
+    ))
 }
 
 impl fmt::Debug for System {

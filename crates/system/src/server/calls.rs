@@ -8,6 +8,7 @@ use frameloop::binder::Reply;
 use frameloop::wm::Permit;
 
 use super::driver::Driver;
+use crate::manager::Manager;
 use crate::package::Staged;
 use crate::protocol::{
     ApplicationProxy, Attached, CallbackProxy, ContentProxy, Id, Interest, Outcome, Request,
@@ -15,48 +16,57 @@ use crate::protocol::{
 };
 use crate::{Dump, Error, Result};
 
-/// It speaks for one process or, with none, for anybody outside the packages.
-struct Client(Weak<Driver>, Option<Id>);
+#[derive(Clone)]
+struct Client {
+    driver: Weak<Driver>,
+    /// The process that it speaks for, or `None` for anybody outside the packages.
+    process: Option<Id>,
+}
 
 impl Driver {
     pub(super) fn proxy(&self, process: Option<Id>) -> SystemProxy {
-        SystemProxy::on_looper(&self.local, Client(self.this.clone(), process))
+        let driver = self.this.clone();
+        SystemProxy::on_looper(&self.local, Client { driver, process })
     }
 
-    fn check_not_built_in(&self, package: &str) -> Result<()> {
-        match self.parts.options.built_in.contains_key(package) {
-            true => Err(Error::Refused(format!(
-                "{package} is built into the system"
-            ))),
-            false => Ok(()),
-        }
+    fn retire_zygotes(&self, package: &str) {
+        let folder = self.parts.store.folder(package);
+        self.launcher.borrow_mut().retire_zygotes(&folder);
     }
 
     fn commit(&self, staged: Staged) -> Result<String> {
         let manifest = staged.manifest.clone();
-        self.check_not_built_in(&manifest.name)?;
+        let name = manifest.name.clone();
+        self.parts.options.check_not_built_in(&name)?;
         self.with(|manager| {
             manager.catalog.admit(&manifest)?;
             self.parts.store.commit(staged)?;
-            self.retire_zygotes(&manifest.name);
-            manager.set_package(&manifest.name, Some(manifest.clone()));
-            Ok(manifest.name)
+            self.retire_zygotes(&name);
+            manager.set_package(&name, Some(manifest));
+            Ok(name)
         })
     }
 }
 
 impl Client {
     fn driver(&self) -> Result<Rc<Driver>> {
-        self.0
-            .upgrade()
-            .ok_or_else(|| Error::system("the system has ended"))
+        let driver = self.driver.upgrade();
+        driver.ok_or_else(|| Error::system("the system has ended"))
     }
 
+    /// The driver, unless the caller is an app.
     fn outsider(&self) -> Result<Rc<Driver>> {
-        self.1.map_or_else(
-            || self.driver(),
-            |_| Err(Error::Refused("an app may not do that".into())),
-        )
+        match self.process {
+            Some(_) => Err(Error::Refused("an app may not do that".into())),
+            None => self.driver(),
+        }
+    }
+
+    /// For a call that has no answer, and so nothing to say if the system has ended.
+    fn tell(&self, act: impl FnOnce(&mut Manager)) {
+        if let Some(driver) = self.driver.upgrade() {
+            driver.with(act);
+        }
     }
 }
 
@@ -66,10 +76,8 @@ impl System for Client {
         driver.with(|manager| {
             let package = manager.attach(process)?;
             manager.set_pid(process, application.pid());
-            driver
-                .applications
-                .borrow_mut()
-                .insert(process, application);
+            let mut applications = driver.applications.borrow_mut();
+            applications.insert(process, application);
             Ok(Attached {
                 system: driver.proxy(Some(process)),
                 data: driver.parts.store.data(&package),
@@ -79,26 +87,17 @@ impl System for Client {
     }
 
     fn request(&self, request: Request) -> Result<()> {
-        self.driver()?
-            .with(|manager| manager.request(self.1, request))
+        let driver = self.driver()?;
+        driver.with(|manager| manager.request(self.process, request))
     }
 
     fn register(&self, interest: Interest, callback: CallbackProxy) -> Result<Id> {
         let driver = self.driver()?;
         driver.with(|manager| {
-            let (id, this) = (manager.register(self.1, interest)?, self.0.clone());
-            let notice = callback.on_death(&driver.local, move || {
-                _ = this
-                    .upgrade()
-                    .inspect(|it| it.with(|manager| manager.release(id)))
-            });
-            match notice {
-                Ok(notice) => {
-                    _ = driver
-                        .callbacks
-                        .borrow_mut()
-                        .insert(id, (callback, Some(notice)))
-                }
+            let id = manager.register(self.process, interest)?;
+            let client = self.clone();
+            match callback.on_death(&driver.local, move || client.release(id)) {
+                Ok(notice) => _ = driver.callbacks.borrow_mut().insert(id, (callback, notice)),
                 Err(_) => manager.release(id),
             }
             Ok(id)
@@ -107,12 +106,11 @@ impl System for Client {
 
     fn provider(&self, authority: String, reply: Reply<Result<ContentProxy>>) {
         let Ok(driver) = self.driver() else { return };
-        driver.with(
-            |manager| match manager.provider(self.1, &authority).transpose() {
-                Some(found) => reply.send(found.map(ContentProxy::from)),
-                None => driver.waiting.borrow_mut().push((authority, reply)),
-            },
-        );
+        driver.with(|manager| match manager.provider(self.process, &authority) {
+            Ok(Some(provider)) => reply.send(Ok(provider.into())),
+            Ok(None) => driver.waiting.borrow_mut().push((authority, reply)),
+            Err(error) => reply.send(Err(error)),
+        });
     }
 
     /// The copy is made on a thread of its own, since it may take long.
@@ -121,42 +119,39 @@ impl System for Client {
             Ok(driver) => driver,
             Err(error) => return reply.send(Err(error)),
         };
-        let (store, this) = (Arc::clone(&driver.parts.store), self.0.clone());
-        let finish = driver.local.mailbox(
-            move |(staged, reply): (Result<Staged>, Reply<Result<String>>), _| {
-                this.upgrade().into_iter().zip([(staged, reply)]).for_each(
-                    |(driver, (staged, reply))| reply.send(staged.and_then(|it| driver.commit(it))),
-                );
-            },
-        );
-        let _ = driver.local.clock().spawn("install", move || {
-            _ = finish.send((store.stage(&folder), reply))
-        });
+        let client = self.clone();
+        let commit = move |(staged, reply): (Result<Staged>, Reply<Result<String>>), _: &_| {
+            reply.send(staged.and_then(|staged| client.driver()?.commit(staged)));
+        };
+        let copied = driver.local.mailbox(commit);
+        let store = Arc::clone(&driver.parts.store);
+        let copy = move || _ = copied.send((store.stage(&folder), reply));
+        // If there is no thread for it, dropping the reply fails the call.
+        let _ = driver.local.clock().spawn("install", copy);
     }
 
     fn uninstall(&self, package: String) -> Result<()> {
         let driver = self.outsider()?;
-        driver.check_not_built_in(&package)?;
+        let store = &driver.parts.store;
+        driver.parts.options.check_not_built_in(&package)?;
         driver.with(|manager| {
             manager.known(&package)?;
-            driver.parts.store.uninstall(&package)?;
+            store.uninstall(&package)?;
             driver.retire_zygotes(&package);
             manager.set_package(&package, None);
             Ok::<_, Error>(())
         })?;
         // The package has gone. What cannot be deleted now is deleted before anything else is installed.
-        driver
-            .parts
-            .store
-            .finish_removals()
-            .unwrap_or_else(|error| log::warn!("{error}"));
+        if let Err(error) = store.finish_removals() {
+            log::warn!("{error}");
+        }
         Ok(())
     }
 
     fn state(&self) -> Dump {
-        self.driver()
-            .map(|it| it.with(|manager| manager.dump()))
-            .unwrap_or_default()
+        let mut dump = Dump::default();
+        self.tell(|manager| dump = manager.dump());
+        dump
     }
 
     fn permit(&self) -> Result<Permit> {
@@ -164,22 +159,17 @@ impl System for Client {
     }
 
     fn release(&self, registration: Id) {
-        let _ = self
-            .driver()
-            .map(|it| it.with(|manager| manager.release(registration)));
+        self.tell(|manager| manager.release(registration));
     }
 
     fn done(&self, work: Id, outcome: Outcome) {
-        let _ = self
-            .driver()
-            .map(|it| it.with(|manager| manager.done(self.1, work, outcome)));
+        self.tell(|manager| manager.done(self.process, work, outcome));
     }
 
     fn stuck(&self, report: Option<String>) {
-        self.driver()
-            .ok()
-            .zip(self.1)
-            .inspect(|(it, process)| it.with(|manager| manager.set_stuck_report(*process, report)));
+        if let Some(process) = self.process {
+            self.tell(|manager| manager.set_stuck_report(process, report));
+        }
     }
 
     fn dump(&self, _: &[String]) -> String {

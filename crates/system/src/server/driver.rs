@@ -2,35 +2,23 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
-use std::path::PathBuf;
 use std::rc::{Rc, Weak};
-use std::sync::Arc;
 use std::time::Duration;
+use std::{fs, mem};
 
-use frameloop::binder::{Binder, DeathNotice, Reply};
-use frameloop::compositor::CompositorHandle;
+use frameloop::binder::{DeathNotice, Object, Reply};
 use frameloop::looper::{Local, MessageId, Repeat};
 use frameloop::time::Timestamp;
-use frameloop::wm::WindowManager;
 
-use super::SystemOptions;
-use super::launcher::{self, Launcher, News};
+use super::Parts;
+use super::launcher::Launcher;
 use super::screen::Screen;
 use crate::manager::{Effect, Manager};
-use crate::package::Store;
 use crate::protocol::{ApplicationProxy, CallbackProxy, Command, ContentProxy, Id, Outcome};
+use crate::zygote_protocol::{Report, Status};
 use crate::{ActivityState, Result};
 
 const MEMORY_CHECK: Duration = Duration::from_secs(1);
-
-pub(super) struct Parts {
-    pub options: SystemOptions,
-    pub compositor: CompositorHandle,
-    pub windows: WindowManager,
-    pub binder: Arc<Binder>,
-    pub store: Arc<Store>,
-    pub sockets: PathBuf,
-}
 
 pub(super) struct Driver {
     pub local: Local,
@@ -38,99 +26,61 @@ pub(super) struct Driver {
     pub parts: Parts,
     pub screen: Screen,
     manager: RefCell<Manager>,
-    launcher: Launcher,
+    pub launcher: RefCell<Launcher>,
     pub applications: RefCell<BTreeMap<Id, ApplicationProxy>>,
-    pub callbacks: RefCell<BTreeMap<Id, (CallbackProxy, Option<DeathNotice>)>>,
+    pub callbacks: RefCell<BTreeMap<Id, (CallbackProxy, DeathNotice)>>,
     /// The callers that wait for a provider, each with its authority.
     pub waiting: RefCell<Vec<(String, Reply<Result<ContentProxy>>)>>,
     alarm: Cell<Option<(Timestamp, MessageId)>>,
 }
 
-impl Driver {
-    pub(super) fn start(local: &Local, parts: Parts) -> Result<Rc<Self>> {
-        let mut manager = Manager::default();
-        manager.max_cached = parts.options.max_cached;
-        for manifest in parts.options.built_in.values().map(|it| it.0.clone()) {
-            manager.catalog.admit(&manifest)?;
-            manager.catalog.0.insert(manifest.name.clone(), manifest);
-        }
-        for manifest in parts
-            .store
-            .packages()?
-            .into_iter()
-            .filter(|it| !parts.options.built_in.contains_key(&it.name))
-        {
-            match manager.catalog.admit(&manifest) {
-                Ok(()) => _ = manager.catalog.0.insert(manifest.name.clone(), manifest),
-                Err(error) => log::warn!("the package {} is left out: {error}", manifest.name),
+/// The driver, for the callbacks of its own parts, which are made before it is.
+#[derive(Clone, Default)]
+struct LateDriver(Rc<RefCell<Weak<Driver>>>);
+
+impl LateDriver {
+    fn callback<T>(&self, f: impl Fn(&Driver, T) + 'static) -> impl FnMut(T) + 'static {
+        let slot = Rc::clone(&self.0);
+        move |value| {
+            let driver = slot.borrow().upgrade();
+            if let Some(driver) = driver {
+                f(&driver, value);
             }
         }
-        let stats = parts.compositor.stats();
-        manager.set_display(stats.size, stats.scale);
+    }
+}
 
-        // The shell's events come only after this has returned.
-        let slot = Rc::<RefCell<Weak<Self>>>::default();
-        let (for_screen, for_launcher) = (Rc::clone(&slot), Rc::clone(&slot));
-        let screen = Screen::start(local, &parts.windows, move |event| {
-            _ = for_screen
-                .borrow()
-                .upgrade()
-                .inspect(|it| it.with(|manager| it.screen.hear(manager, event)))
-        })?;
-        let launcher = Launcher::new(local, move |news| {
-            _ = for_launcher.borrow().upgrade().inspect(|it| it.hear(news))
+impl Driver {
+    pub(super) fn start(local: &Local, parts: Parts) -> Result<Rc<Self>> {
+        let manager = load_manager(&parts)?;
+        let late = LateDriver::default();
+        let on_event = late.callback(|driver, event| {
+            driver.with(|manager| driver.screen.hear(manager, event));
         });
-        let (applications, callbacks, waiting, alarm) = Default::default();
+        let screen = Screen::start(local, &parts.windows, on_event)?;
+        let launcher = Launcher::new(local, late.callback(Self::hear));
+        if let Some(limit) = parts.options.memory_limit {
+            let mut check = late.callback(Self::check_memory);
+            let timer = local.every(MEMORY_CHECK, move || {
+                check(limit);
+                Repeat::Again
+            });
+            timer.detach();
+        }
         let driver = Rc::new_cyclic(|this| Self {
             local: local.clone(),
             this: this.clone(),
             parts,
             screen,
             manager: manager.into(),
-            launcher,
-            applications,
-            callbacks,
-            waiting,
-            alarm,
+            launcher: launcher.into(),
+            applications: RefCell::default(),
+            callbacks: RefCell::default(),
+            waiting: RefCell::default(),
+            alarm: Cell::default(),
         });
-        slot.replace(Rc::downgrade(&driver));
-        if let Some(limit) = driver.parts.options.memory_limit {
-            let check = move || {
-                slot.borrow().upgrade().inspect(|it| it.check_memory(limit));
-                Repeat::Again
-            };
-            local.every(MEMORY_CHECK, check).detach();
-        }
+        late.0.replace(Rc::downgrade(&driver));
         Ok(driver)
-    }
-
-    pub(super) fn retire_zygotes(&self, package: &str) {
-        self.launcher
-            .retire_zygotes(&self.parts.store.folder(package));
-    }
-
-    fn check_memory(&self, limit: u64) {
-        if self
-            .manager
-            .borrow()
-            .pids()
-            .map(|it| launcher::memory_of(it.1))
-            .sum::<u64>()
-            > limit
-        {
-            self.with(Manager::free_memory);
-        }
-    }
-
-    fn hear(&self, news: News) {
-        match news {
-            News::Started(process, pid) => self.with(|manager| manager.set_pid(process, pid)),
-            News::Ended(process, is_crash) => {
-                self.launcher.forget(process);
-                self.applications.borrow_mut().remove(&process);
-                self.with(|manager| manager.exited(process, is_crash));
-            }
-        }
     }
 
     /// Lends the managers, and then does all that has become due.
@@ -144,96 +94,153 @@ impl Driver {
                 self.set_alarm(due);
                 return result;
             }
-            std::mem::take(&mut manager.effects)
-                .into_iter()
-                .for_each(|effect| self.perform(manager, effect));
+            for effect in mem::take(&mut manager.effects) {
+                self.perform(manager, effect);
+            }
         }
     }
 
+    fn check_memory(&self, limit: u64) {
+        self.with(|manager| {
+            let sizes = manager
+                .pids()
+                .filter_map(|(_, pid)| proportional_memory(pid));
+            if sizes.sum::<u64>() > limit {
+                manager.free_memory();
+            }
+        });
+    }
+
+    fn hear(&self, Report { process, status }: Report) {
+        self.with(|manager| match status {
+            Status::Started(pid) => manager.set_pid(process, pid),
+            Status::Ended | Status::Crashed => {
+                self.kill(process);
+                manager.exited(process, status == Status::Crashed);
+            }
+        });
+    }
+
     fn set_alarm(&self, due: Option<Timestamp>) {
-        if self.alarm.get().map(|it| it.0) != due {
-            self.alarm.take().map(|(_, id)| self.local.cancel(id));
-            let this = self.this.clone();
-            let ring = move || {
-                _ = this
-                    .upgrade()
-                    .inspect(|it| (it.alarm.take(), it.with(|_| {})).1)
-            };
-            self.alarm
-                .set(due.and_then(|due| Some((due, self.local.post_at(due, ring).ok()?))));
+        if self.alarm.get().map(|(time, _)| time) == due {
+            return;
         }
+        if let Some((_, message)) = self.alarm.take() {
+            self.local.cancel(message);
+        }
+        let Some(due) = due else { return };
+        let this = self.this.clone();
+        let message = self.local.post_at(due, move || {
+            if let Some(driver) = this.upgrade() {
+                driver.alarm.take();
+                driver.with(|_| {});
+            }
+        });
+        self.alarm.set(message.ok().map(|message| (due, message)));
     }
 
     fn perform(&self, manager: &mut Manager, effect: Effect) {
         match effect {
-            Effect::Spawn(process, package) => {
-                let manifest = manager.catalog.0.get(&package).cloned();
-                let spawn = |it: crate::Manifest| {
-                    self.launcher
-                        .spawn(process, &it, &self.parts, self.proxy(None))
-                        .map(|()| it.is_wayland())
-                };
-                match manifest.map(spawn) {
-                    Some(Ok(true)) => _ = manager.attach(process),
-                    Some(Ok(false)) => {}
-                    failure => {
-                        failure
-                            .and_then(Result::err)
-                            .inspect(|error| log::warn!("cannot start {package}: {error}"));
-                        manager.exited(process, true);
-                    }
-                }
-            }
-            Effect::Kill(process) => {
-                self.applications.borrow_mut().remove(&process);
-                self.launcher.kill(process);
-            }
+            Effect::Spawn(process, package) => self.spawn(manager, process, &package),
+            Effect::Kill(process) => self.kill(process),
             Effect::Run {
                 process,
                 work,
-                mut command,
-            } => {
-                let is_wayland = manager
-                    .package_of(Some(process))
-                    .is_some_and(|it| manager.catalog.0[it].is_wayland());
-                if let Command::Activity(step) = &mut command {
-                    step.launch
-                        .iter_mut()
-                        .for_each(|it| it.task = self.screen.task(manager, step.activity));
-                    // A Wayland program has no callbacks, and ends with its activity.
-                    if is_wayland {
-                        manager.done(Some(process), work, Outcome::Activity(step.to, None));
-                        if step.to == ActivityState::Absent {
-                            self.launcher.kill(process);
-                            manager.exited(process, false);
-                        }
-                    }
-                }
-                // An app that has no room for a command will not answer it, and is dealt with for that.
-                self.applications
-                    .borrow()
-                    .get(&process)
-                    .map(|it| it.run(work, command));
-            }
+                command,
+            } => self.run(manager, process, work, command),
             Effect::Deliver(id, delivery) => {
-                _ = self
-                    .callbacks
-                    .borrow()
-                    .get(&id)
-                    .map(|it| it.0.deliver(delivery))
+                if let Some((callback, _)) = self.callbacks.borrow().get(&id) {
+                    let _ = callback.deliver(delivery);
+                }
             }
             Effect::Forget(id) => _ = self.callbacks.borrow_mut().remove(&id),
-            Effect::Published(authority, provider) => {
-                for (_, reply) in self
-                    .waiting
-                    .borrow_mut()
-                    .extract_if(.., |it| it.0 == authority)
-                {
-                    reply.send(provider.clone().map(ContentProxy::from));
-                }
-            }
+            Effect::Published(authority, provider) => self.publish(&authority, &provider),
             Effect::Arrange(arrangement) => self.screen.arrange(manager, &arrangement),
             Effect::Removed(activity) => self.screen.remove(activity),
         }
     }
+
+    fn spawn(&self, manager: &mut Manager, process: Id, package: &str) {
+        let Some(manifest) = manager.catalog.0.get(package) else {
+            return manager.exited(process, false);
+        };
+        let system = self.proxy(None);
+        let spawned = (self.launcher.borrow_mut()).spawn(process, manifest, &self.parts, system);
+        match spawned {
+            // A Wayland program knows nothing of the system, so the driver attaches for it.
+            Ok(()) if manifest.is_wayland() => _ = manager.attach(process),
+            Ok(()) => {}
+            Err(error) => {
+                log::warn!("cannot start {package}: {error}");
+                manager.exited(process, true);
+            }
+        }
+    }
+
+    fn kill(&self, process: Id) {
+        self.applications.borrow_mut().remove(&process);
+        self.launcher.borrow_mut().kill(process);
+    }
+
+    fn run(&self, manager: &mut Manager, process: Id, work: Id, mut command: Command) {
+        if let Command::Activity(step) = &mut command {
+            if let Some(launch) = &mut step.launch {
+                launch.task = self.screen.task(manager, step.activity);
+            }
+            let package = manager.package_of(Some(process));
+            let manifest = package.and_then(|package| manager.catalog.0.get(package));
+            // A Wayland program has no callbacks, and ends with its activity.
+            if manifest.is_some_and(|manifest| manifest.is_wayland()) {
+                manager.done(Some(process), work, Outcome::Activity(step.to, None));
+                if step.to == ActivityState::Absent {
+                    self.kill(process);
+                    manager.exited(process, false);
+                }
+            }
+        }
+        // An app that has no room for a command will not answer it, and is dealt with for that.
+        if let Some(application) = self.applications.borrow().get(&process) {
+            let _ = application.run(work, command);
+        }
+    }
+
+    fn publish(&self, authority: &str, provider: &Result<Object>) {
+        let mut waiting = self.waiting.borrow_mut();
+        for (_, reply) in waiting.extract_if(.., |(wanted, _)| wanted == authority) {
+            reply.send(provider.clone().map(ContentProxy::from));
+        }
+    }
+}
+
+/// A manager that knows the built-in packages, the installed ones and the display.
+fn load_manager(parts: &Parts) -> Result<Manager> {
+    let mut manager = Manager::default();
+    manager.max_cached = parts.options.max_cached;
+    let catalog = &mut manager.catalog;
+    for (name, (manifest, _)) in &parts.options.built_in {
+        catalog.admit(manifest)?;
+        catalog.0.insert(name.clone(), manifest.clone());
+    }
+    for manifest in parts.store.packages()? {
+        let name = manifest.name.clone();
+        let admitted = parts.options.check_not_built_in(&name);
+        match admitted.and_then(|()| catalog.admit(&manifest)) {
+            Ok(()) => _ = catalog.0.insert(name, manifest),
+            Err(error) => log::warn!("the package {name} is left out: {error}"),
+        }
+    }
+    let stats = parts.compositor.stats();
+    manager.set_display(stats.size, stats.scale);
+    Ok(manager)
+}
+
+/// In bytes. An app on a thread has none of its own.
+fn proportional_memory(pid: u32) -> Option<u64> {
+    if pid == std::process::id() {
+        return None;
+    }
+    let figures = fs::read_to_string(format!("/proc/{pid}/smaps_rollup")).ok()?;
+    let line = figures.lines().find_map(|line| line.strip_prefix("Pss:"))?;
+    let kibibytes: u64 = line.split_whitespace().next()?.parse().ok()?;
+    Some(kibibytes << 10)
 }

@@ -11,7 +11,7 @@ use frameloop::record::FrameRecord;
 use super::SystemService;
 use super::supervisor::MakeService;
 use crate::package::Run;
-use crate::{Context, Manifest, Program, Result};
+use crate::{Context, Error, Manifest, Program, Result};
 
 pub(super) type RecordListener = dyn Fn(&FrameRecord) + Send + Sync;
 
@@ -108,6 +108,15 @@ impl SystemOptions {
     pub fn on_record(mut self, listener: impl Fn(&FrameRecord) + Send + Sync + 'static) -> Self {
         self.on_record = Some(Arc::new(listener));
         self
+    }
+
+    pub(super) fn check_not_built_in(&self, package: &str) -> Result<()> {
+        match self.built_in.contains_key(package) {
+            true => Err(Error::Refused(format!(
+                "{package} is built into the system"
+            ))),
+            false => Ok(()),
+        }
     }
 }
 

@@ -18,12 +18,17 @@ use crate::{Error, Result};
 
 pub(super) struct Screen {
     shell: Shell,
-    /// Each with whether it has been shown.
-    tasks: RefCell<BTreeMap<Id, (TaskId, bool)>>,
+    /// By activity.
+    tasks: RefCell<BTreeMap<Id, WindowTask>>,
     /// The tasks of the activities that have gone, which are removed once they have left the screen.
     removed: RefCell<Vec<TaskId>>,
     /// The arrangement whose transition is playing.
     playing: Cell<Option<TransactionId>>,
+}
+
+struct WindowTask {
+    id: TaskId,
+    has_been_shown: bool,
 }
 
 impl Screen {
@@ -52,62 +57,58 @@ impl Screen {
         self.shell.permit()
     }
 
+    /// The activity's task, which is made now if need be.
     pub(super) fn task(&self, manager: &Manager, activity: Id) -> Option<TaskId> {
         if let Some(known) = self.tasks.borrow().get(&activity) {
-            return Some(known.0);
+            return Some(known.id);
         }
         let target = manager.target_of(activity)?;
-        let [r, g, b] = manager.catalog.0.get(&target.package)?.color;
-        let task = self
-            .shell
-            .add_task(TaskStyle::new(Color::rgba(
-                r,
-                g,
-                b,
-                if target.component.is_translucent {
-                    0
-                } else {
-                    255
-                },
-            )))
-            .ok()?;
-        self.tasks.borrow_mut().insert(activity, (task, false));
-        Some(task)
+        let [red, green, blue] = manager.catalog.0.get(&target.package)?.color;
+        let alpha = if target.component.is_translucent {
+            0
+        } else {
+            255
+        };
+        let style = TaskStyle::new(Color::rgba(red, green, blue, alpha));
+        let id = self.shell.add_task(style).ok()?;
+        let task = WindowTask {
+            id,
+            has_been_shown: false,
+        };
+        self.tasks.borrow_mut().insert(activity, task);
+        Some(id)
     }
 
     pub(super) fn arrange(&self, manager: &mut Manager, arrangement: &Arrangement) {
-        let visible = &arrangement.order[arrangement.order.len() - arrangement.visible..];
-        visible.iter().for_each(|&it| _ = self.task(manager, it));
-        let (mut tasks, mut transaction) = (self.tasks.borrow_mut(), Transaction::new());
-        let finishing = tasks
-            .iter()
-            .filter(|it| !arrangement.order.contains(it.0))
-            .map(|it| it.1.0);
-        finishing
-            .chain(self.removed.borrow().iter().copied())
-            .for_each(|task| _ = transaction.hide(task));
+        let order = &arrangement.order;
+        let visible = &order[order.len() - arrangement.visible..];
+        for &activity in visible {
+            self.task(manager, activity);
+        }
+        let mut tasks = self.tasks.borrow_mut();
+        let mut transaction = Transaction::new();
+        for (_, finishing) in tasks.iter().filter(|(id, _)| !order.contains(id)) {
+            transaction.hide(finishing.id);
+        }
+        for &removed in self.removed.borrow().iter() {
+            transaction.hide(removed);
+        }
         // Lowering each in turn gives the order, and leaves the top one to be uncovered rather than brought in.
-        arrangement
-            .order
-            .iter()
-            .rev()
-            .filter_map(|it| tasks.get(it))
-            .for_each(|it| _ = transaction.lower(it.0));
-        if arrangement.is_forward
-            || visible
-                .iter()
-                .any(|it| tasks.get(it).is_some_and(|it| !it.1))
-        {
+        for task in order.iter().rev().filter_map(|id| tasks.get(id)) {
+            transaction.lower(task.id);
+        }
+        let is_new = |id| tasks.get(id).is_some_and(|task| !task.has_been_shown);
+        if arrangement.is_forward || visible.iter().any(is_new) {
             for activity in visible {
-                tasks
-                    .entry(*activity)
-                    .and_modify(|it| it.1 = (transaction.show(it.0), true).1);
+                if let Some(task) = tasks.get_mut(activity) {
+                    transaction.show(task.id);
+                    task.has_been_shown = true;
+                }
             }
         }
-        transaction.transition(if arrangement.is_within_task {
-            Transition::slide(Edge::Right)
-        } else {
-            Transition::rise()
+        transaction.transition(match arrangement.is_within_task {
+            true => Transition::slide(Edge::Right),
+            false => Transition::rise(),
         });
         self.playing.set(self.shell.apply(&transaction).ok());
         if self.playing.get().is_none() {
@@ -115,11 +116,11 @@ impl Screen {
         }
     }
 
-    /// The next arrangement takes it off the screen, if it is there.
+    /// The next arrangement takes the activity off the screen, if it is there.
     pub(super) fn remove(&self, activity: Id) {
-        self.removed
-            .borrow_mut()
-            .extend(self.tasks.borrow_mut().remove(&activity).map(|it| it.0));
+        if let Some(task) = self.tasks.borrow_mut().remove(&activity) {
+            self.removed.borrow_mut().push(task.id);
+        }
         // An empty transaction ends in its turn, and the task goes then.
         if self.playing.get().is_none() {
             self.playing.set(self.shell.apply(&Transaction::new()).ok());
@@ -129,63 +130,56 @@ impl Screen {
     pub(super) fn hear(&self, manager: &mut Manager, event: ShellEvent) {
         match event {
             ShellEvent::Display { size, scale, .. } if !size.is_empty() => {
-                manager.set_display(size, scale)
+                manager.set_display(size, scale);
             }
             ShellEvent::Key(Key::Home, _) => _ = manager.request(None, Request::Home),
             ShellEvent::Key(..) => _ = manager.request(None, Request::Back),
             ShellEvent::Swipe(swipe) if swipe.has_ended && swipe.distance > 0.0 => {
-                let _ = manager.request(
-                    None,
-                    if swipe.edge == Edge::Bottom {
-                        Request::Home
-                    } else {
-                        Request::Back
-                    },
-                );
+                let request = match swipe.edge {
+                    Edge::Bottom => Request::Home,
+                    _ => Request::Back,
+                };
+                let _ = manager.request(None, request);
             }
-            ShellEvent::Finished(id) if self.playing.get().is_some_and(|it| it <= id) => {
+            ShellEvent::Finished(id) if self.playing.get().is_some_and(|last| last <= id) => {
                 self.playing.set(None);
                 manager.transition_ended();
-                self.removed
-                    .take()
-                    .into_iter()
-                    .for_each(|task| _ = self.shell.apply(Transaction::new().remove(task)));
+                for task in self.removed.take() {
+                    let _ = self.shell.apply(Transaction::new().remove(task));
+                }
             }
             ShellEvent::WindowAdded(window) if window.kind == WindowKind::App => {
-                _ = self.adopt(manager, &window)
+                let activity = wayland_activity(manager, &window);
+                if let Some(task) = activity.and_then(|activity| self.task(manager, activity)) {
+                    let _ = (self.shell).apply(Transaction::new().move_window(window.id, task));
+                }
             }
             ShellEvent::NotResponding { window, report, .. } => {
-                let activity = self
-                    .tasks
-                    .borrow()
-                    .iter()
-                    .find(|it| Some(it.1.0) == window.task)
-                    .map(|it| *it.0);
-                let process =
-                    activity.and_then(|it| manager.instance_of(&manager.target_of(it)?.package).0);
-                process.inspect(|&it| {
-                    manager.not_responding(it, report.split(": ").next().unwrap_or_default())
-                });
+                // The app's own watchdog says what it is running, and in more detail.
+                let (what, _) = report.split_once(": ").unwrap_or((&report, ""));
+                if let Some(process) = self.process_of(manager, &window) {
+                    manager.not_responding(process, what);
+                }
             }
             _ => {}
         }
     }
 
-    /// Puts a Wayland program's window in its activity's task. It is known by its process group.
-    fn adopt(&self, manager: &Manager, window: &WindowInfo) -> Option<()> {
-        let group = getpgid(Some(Pid::from_raw(window.pid.cast_signed())?))
-            .ok()?
-            .as_raw_nonzero()
-            .get()
-            .cast_unsigned();
-        let package = manager.package_of(manager.pids().find(|it| it.1 == group).map(|it| it.0))?;
-        let activity = manager
-            .instance_of(package)
-            .1
-            .filter(|_| manager.catalog.0[package].is_wayland())?;
-        self.shell
-            .apply(Transaction::new().move_window(window.id, self.task(manager, activity)?))
-            .ok()
-            .map(drop)
+    fn process_of(&self, manager: &Manager, window: &WindowInfo) -> Option<Id> {
+        let tasks = self.tasks.borrow();
+        let (&activity, _) = (tasks.iter()).find(|(_, task)| Some(task.id) == window.task)?;
+        let (process, _) = manager.instance_of(&manager.target_of(activity)?.package);
+        process
     }
+}
+
+/// The activity that a Wayland program's window belongs to. The program may be a script that has
+/// started another, so it is known by its process group.
+fn wayland_activity(manager: &Manager, window: &WindowInfo) -> Option<Id> {
+    let group = getpgid(Some(Pid::from_raw(window.pid.cast_signed())?)).ok()?;
+    let leader = group.as_raw_nonzero().get().cast_unsigned();
+    let (process, _) = manager.pids().find(|&(_, pid)| pid == leader)?;
+    let package = manager.package_of(Some(process))?;
+    let (_, activity) = manager.instance_of(package);
+    activity.filter(|_| manager.catalog.0[package].is_wayland())
 }

@@ -5,12 +5,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use frameloop::looper::{Local, LooperThread, StateHandler};
-use frameloop::time::Timestamp;
+use frameloop::time::{Clock, Timestamp};
 use frameloop::watchdog::Watchdog;
 
-use super::boot::STUCK;
 use crate::{Context, Error, Result};
 
+/// How long one of the system's own loopers may be stuck before the watchdog says so.
+pub(super) const STUCK: Duration = Duration::from_secs(10);
 /// The pause before a restart. It doubles each time, until the service has run for the longest.
 const FIRST_DELAY: Duration = Duration::from_millis(250);
 const LONGEST_DELAY: Duration = Duration::from_secs(30);
@@ -64,14 +65,17 @@ struct Entry {
 }
 
 /// Tells the supervisor when a service's thread ends, however it does.
-struct OnEnd(Option<StateHandler<Services>>, usize);
+struct OnEnd {
+    supervisor: Option<StateHandler<Services>>,
+    index: usize,
+}
 
 impl Drop for OnEnd {
     fn drop(&mut self) {
-        let index = self.1;
-        self.0
-            .iter()
-            .for_each(|it| _ = it.post(move |services| services.restart_later(index)));
+        let index = self.index;
+        if let Some(supervisor) = &self.supervisor {
+            let _ = supervisor.post(move |services| services.restart_later(index));
+        }
     }
 }
 
@@ -141,51 +145,38 @@ impl Entry {
 
 impl Services {
     fn start(&mut self, index: usize) -> Result<()> {
-        let (entry, context, this) = (
-            &mut self.entries[index],
-            self.context.clone(),
-            self.this.clone(),
-        );
+        let entry = &mut self.entries[index];
         let make = Arc::clone(&entry.make);
+        let context = self.context.clone();
+        let supervisor = self.this.clone();
         let thread = LooperThread::spawn(&entry.name, move |local| {
-            Ok((make(local, &context)?, OnEnd(this, index)))
+            Ok((make(local, &context)?, OnEnd { supervisor, index }))
         });
         let thread = thread.map_err(|error| entry.failure(error))?;
-        self.watchdog.watch(thread.handler(), STUCK).detach();
-        (entry.started, entry.thread) = (thread.handler().clock().now(), Some(thread));
-        // Its end asks for the next restart.
-        let told = self.phases.iter().try_for_each(|&phase| entry.tell(phase));
-        told.unwrap_or_else(|error| {
-            entry
-                .thread
-                .iter()
-                .for_each(|it| (log::warn!("{error}"), it.handler().quit()).1)
-        });
+        let handler = thread.handler().clone();
+        self.watchdog.watch(&handler, STUCK).detach();
+        entry.started = Clock::current().now();
+        entry.thread = Some(thread);
+        if let Err(error) = self.phases.iter().try_for_each(|&phase| entry.tell(phase)) {
+            log::warn!("{error}");
+            // The end of its thread asks for the next restart.
+            handler.quit();
+        }
         Ok(())
     }
 
     fn restart_later(&mut self, index: usize) {
-        let (entry, Some(this)) = (&mut self.entries[index], &self.this) else {
-            return;
+        let Some(this) = &self.this else { return };
+        let entry = &mut self.entries[index];
+        let has_run_long = entry.thread.take().is_some()
+            && Clock::current().now() - entry.started >= LONGEST_DELAY;
+        entry.delay = match has_run_long {
+            true => FIRST_DELAY,
+            false => (entry.delay * 2).clamp(FIRST_DELAY, LONGEST_DELAY),
         };
-        let had_run = entry.thread.take().map(|it| {
-            (
-                it.join(),
-                frameloop::time::Clock::current().now() - entry.started,
-            )
-                .1
-        });
-        entry.delay = if had_run >= Some(LONGEST_DELAY) {
-            FIRST_DELAY
-        } else {
-            (entry.delay * 2).clamp(FIRST_DELAY, LONGEST_DELAY)
-        };
-        log::warn!(
-            "the system service {} has ended, and starts again in {:?}",
-            entry.name,
-            entry.delay
-        );
-        let _ = this.post_delayed(entry.delay, move |services| {
+        let Entry { name, delay, .. } = entry;
+        log::warn!("the system service {name} has ended, and starts again in {delay:?}");
+        let _ = this.post_delayed(*delay, move |services| {
             if let Err(error) = services.start(index) {
                 log::warn!("{error}");
                 services.restart_later(index);

@@ -7,8 +7,8 @@ use frameloop::geometry::Rect;
 use frameloop::surface::Canvas;
 use frameloop::view::{App, View, ViewContext};
 use frameloop::vsync::Frame;
-use frameloop::wm::{Edge, WindowAttributes};
-use frameloop_system::{Context, Dump, Filter, Intent};
+use frameloop::wm::{Edge, Permit, WindowAttributes};
+use frameloop_system::{Broadcast, Bundle, Context, Dump, Filter, Intent};
 
 use crate::scenes::layout::Layout;
 use crate::scenes::not_responding::{self, Dialog};
@@ -16,6 +16,9 @@ use crate::scenes::pen::Pen;
 use crate::scenes::text::Style;
 use crate::scenes::theme;
 use crate::scenes::widgets::fit;
+
+/// The question that is on screen, with the package that it is about.
+type Question = Rc<RefCell<Option<(String, Dialog)>>>;
 
 /// With `never_rests`, something changes in every frame.
 pub fn start(app: &App, system: Context, never_rests: bool) -> anyhow::Result<()> {
@@ -27,38 +30,43 @@ pub fn start(app: &App, system: Context, never_rests: bool) -> anyhow::Result<()
         layout: Layout::default(),
         pulse: never_rests.then_some(0.0),
     })?;
-    let handle = bar.handle();
-    let status = system.register_receiver(
-        app.local(),
-        Filter::new(Intent::STATUS_CHANGED),
-        move |_| _ = handle.update(|_, cx| cx.request_layout()),
-    )?;
-    let (dialog, own, theirs) = (
-        Rc::<RefCell<Option<Dialog>>>::default(),
-        app.clone(),
-        system.clone(),
-    );
-    let questions = system.register_receiver(
-        app.local(),
-        Filter::new(Intent::NOT_RESPONDING),
-        move |broadcast| {
-            let [package, report] = ["package", "report"].map(|it| {
-                broadcast
-                    .intent
-                    .extras
-                    .get::<String>(it)
-                    .unwrap_or_default()
-            });
-            let (slot, system, name) = (Rc::clone(&dialog), theirs.clone(), package.clone());
-            let answer = move |closes: bool| {
-                slot.take();
-                closes.then(|| system.force_stop(&package));
-            };
-            dialog.replace(not_responding::ask(&own, permit, name, report, answer).ok());
-        },
-    )?;
-    app.keep((window, bar, status, questions));
+    let question = Question::default();
+
+    let on_status = {
+        let (bar, question, system) = (bar.handle(), Rc::clone(&question), system.clone());
+        move |_| {
+            let _ = bar.update(|_, cx| cx.request_layout());
+            // A question goes when its app leaves the front.
+            let focus = system.dump().unwrap_or_default().focus;
+            let _stale =
+                (question.borrow_mut()).take_if(|(about, _)| focus.as_ref() != Some(about));
+        }
+    };
+    let on_hang = {
+        let (app, system) = (app.clone(), system.clone());
+        move |broadcast: Broadcast| ask(&app, &system, permit, &question, &broadcast.intent.extras)
+    };
+    let local = app.local();
+    app.keep(system.register_receiver(local, Filter::new(Intent::STATUS_CHANGED), on_status)?);
+    app.keep(system.register_receiver(local, Filter::new(Intent::NOT_RESPONDING), on_hang)?);
+    app.keep((window, bar));
     Ok(())
+}
+
+fn ask(app: &App, system: &Context, permit: Permit, question: &Question, extras: &Bundle) {
+    let package: String = extras.get("package").unwrap_or_default();
+    let report = extras.get("report").unwrap_or_default();
+    let answer = {
+        let (question, system, package) = (Rc::clone(question), system.clone(), package.clone());
+        move |closes| {
+            question.take();
+            if closes {
+                let _ = system.force_stop(&package);
+            }
+        }
+    };
+    let dialog = not_responding::ask(app, permit, package.clone(), report, answer);
+    question.replace(dialog.ok().map(|dialog| (package, dialog)));
 }
 
 struct Bar {
@@ -70,7 +78,8 @@ struct Bar {
 
 impl View for Bar {
     fn layout(&mut self, cx: &mut ViewContext) {
-        (self.layout, self.dump) = (Layout::logical(cx), self.system.dump().unwrap_or_default());
+        self.layout = Layout::logical(cx);
+        self.dump = self.system.dump().unwrap_or_default();
         cx.invalidate();
     }
 

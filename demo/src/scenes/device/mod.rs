@@ -2,6 +2,7 @@
 
 pub mod bar;
 mod launcher;
+mod note_file;
 mod notes;
 mod player;
 
@@ -24,7 +25,7 @@ pub fn program() -> Program {
     Program::new()
         .activity("Launcher", || launcher::Launcher)
         .activity("Notes", || notes::Notes)
-        .provider("Note", notes::Note::open)
+        .provider("Note", note_file::NoteFile::open)
         .activity("Player", || player::Player)
         .service("Playback", player::Playback::default)
 }

@@ -1,103 +1,59 @@
-//! A note, which a provider keeps on disk after every key.
+//! The notes app's page. Its provider keeps the text after every key.
 
-use std::error::Error as StdError;
-use std::io::{ErrorKind, Write};
-use std::path::PathBuf;
-use std::sync::Mutex;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
 use frameloop::geometry::Color;
-use frameloop::input::{InputEvent, Key};
+use frameloop::input::{InputEvent, Key, TextAction};
+use frameloop::looper::LooperThread;
 use frameloop::surface::Canvas;
 use frameloop::view::{View, ViewContext};
-use frameloop_system::{
-    Activity, ActivityContext, Bundle, Context, Error, Provider, ProviderClient, Result,
-};
-use serde::{Deserialize, Serialize};
+use frameloop_system::{Activity, ActivityContext, Bundle, Error, Observe, ProviderClient};
 
+use super::note_file::URI;
 use crate::scenes::layout::Layout;
 use crate::scenes::pen::Pen;
 use crate::scenes::text::Style;
 use crate::scenes::theme;
 use crate::scenes::widgets::fit;
 
-const URI: &str = "content://notes/text";
 const BEHIND: Color = Color::hex(0x2A2212);
 const LINE: f32 = 30.0;
-
-#[derive(Serialize, Deserialize)]
-struct Stored {
-    version: u32,
-    text: String,
-}
-
-pub struct Note(Context, Mutex<PathBuf>);
-
-impl Note {
-    pub fn open(cx: &Context) -> Result<Self> {
-        Ok(Self(
-            cx.clone(),
-            cx.data_folder()
-                .map(|it| it.join("note.json"))
-                .unwrap_or_default()
-                .into(),
-        ))
-    }
-
-    fn with_file<T>(
-        &self,
-        act: impl FnOnce(&PathBuf) -> Result<T, Box<dyn StdError>>,
-    ) -> Result<T> {
-        let path = self.1.lock().unwrap_or_else(|it| it.into_inner());
-        act(&path).map_err(|error| Error::Failed(format!("cannot use {path:?}: {error}")))
-    }
-}
-
-impl Provider for Note {
-    fn query(&self, _: &str) -> Result<Vec<Bundle>> {
-        let text = self.with_file(|path| match std::fs::read(path) {
-            Err(error) if error.kind() == ErrorKind::NotFound => Ok(String::new()),
-            bytes => Ok(Some(serde_json::from_slice::<Stored>(&bytes?)?)
-                .filter(|it| it.version == 1)
-                .ok_or("it is of a later version")?
-                .text),
-        })?;
-        Ok(vec![Bundle::new().with("text", text)])
-    }
-
-    fn update(&self, _: &str, values: &Bundle) -> Result<usize> {
-        let text = values
-            .get("text")
-            .ok_or_else(|| Error::Refused("a note needs a text".into()))?;
-        self.with_file(|path| {
-            let mut file = std::fs::File::create(path.with_extension("new"))?;
-            file.write_all(&serde_json::to_vec(&Stored { version: 1, text })?)?;
-            file.sync_all()?;
-            Ok(std::fs::rename(path.with_extension("new"), path)?)
-        })?;
-        self.0.notify_change(URI).map(|()| 1)
-    }
-}
 
 pub struct Notes;
 
 impl Activity for Notes {
     fn create(&mut self, cx: &ActivityContext, _: Option<&Bundle>) {
-        let Ok(page) = cx.show(Page {
-            note: cx.provider(URI),
-            text: None,
-            error: None,
-            layout: Layout::default(),
-        }) else {
-            return;
-        };
-        let reload = move |_: &str| _ = page.update(Page::load);
-        cx.keep(cx.observe(cx.app().local(), URI, false, reload.clone()));
-        reload(URI);
+        if let Err(error) = show(cx) {
+            log::warn!("cannot show the note: {error}");
+        }
     }
+}
+
+fn show(cx: &ActivityContext) -> anyhow::Result<()> {
+    let note = cx.provider(URI);
+    let page = cx.show(Page {
+        note: cx.provider(URI),
+        writer: LooperThread::spawn("note-writer", |_| Ok(note))?,
+        edits: Arc::default(),
+        saved_edits: 0,
+        text: None,
+        error: None,
+        layout: Layout::default(),
+    })?;
+    page.update(Page::load)?;
+    let reload = move |_: &str| _ = page.update(Page::load);
+    cx.keep(cx.observe(cx.app().local(), URI, Observe::Exact, reload)?);
+    Ok(())
 }
 
 struct Page {
     note: ProviderClient,
+    /// Saving waits for the disk, which would make frames late.
+    writer: LooperThread<ProviderClient>,
+    /// How many edits there have been, and how many of them are on disk.
+    edits: Arc<AtomicU64>,
+    saved_edits: u64,
     /// `None` if it cannot be read, and so must not be written over.
     text: Option<String>,
     error: Option<Error>,
@@ -106,13 +62,51 @@ struct Page {
 
 impl Page {
     fn load(&mut self, cx: &mut ViewContext) {
-        let rows = self.note.query();
-        (self.text, self.error) = (
-            rows.iter().flatten().find_map(|it| it.get("text")),
-            rows.err(),
-        );
+        if self.saved_edits < self.edits.load(SeqCst) {
+            return;
+        }
+        match self.note.query() {
+            Ok(rows) => self.text = rows.first().and_then(|row| row.get("text")),
+            Err(error) => self.error = Some(error),
+        }
         cx.invalidate();
     }
+
+    fn save(&self, text: String, cx: &ViewContext) {
+        let edits = Arc::clone(&self.edits);
+        let edit = edits.fetch_add(1, SeqCst) + 1;
+        let page = cx.handle(self);
+        let _ = self.writer.post(move |note| {
+            // A later edit is waiting, and includes this one.
+            if edits.load(SeqCst) > edit {
+                return;
+            }
+            let error = note.update(&Bundle::new().with("text", text)).err();
+            let _ = page.post(move |page, cx| {
+                if error.is_none() {
+                    page.saved_edits = edit;
+                }
+                if page.error != error {
+                    page.error = error;
+                    cx.invalidate();
+                }
+            });
+        });
+    }
+}
+
+/// Returns whether the event has changed the text.
+fn edit(text: &mut String, event: &InputEvent) -> bool {
+    match event {
+        InputEvent::Text(typed) if typed.action == TextAction::Commit => *text += &typed.text,
+        InputEvent::Key(key) if key.pressed && !key.modifiers.control => match key.key {
+            Key::Enter => text.push('\n'),
+            Key::Backspace => return text.pop().is_some(),
+            _ => return false,
+        },
+        _ => return false,
+    }
+    true
 }
 
 /// Breaks a text into lines, at spaces where it can.
@@ -141,18 +135,13 @@ impl View for Page {
     }
 
     fn input(&mut self, event: &InputEvent, cx: &mut ViewContext) {
-        let (InputEvent::Key(key), Some(text)) = (event, &mut self.text) else {
-            return;
-        };
-        match key.key {
-            _ if !key.pressed || key.modifiers.control => return,
-            Key::Character(character) => text.push(character),
-            Key::Enter => text.push('\n'),
-            Key::Backspace => _ = text.pop(),
-            _ => return,
+        if let Some(text) = &mut self.text
+            && edit(text, event)
+        {
+            let text = text.clone();
+            self.save(text, cx);
+            cx.invalidate();
         }
-        self.error = self.note.update(&Bundle::new().with("text", &**text)).err();
-        cx.invalidate();
     }
 
     fn draw(&mut self, canvas: &mut Canvas) {
@@ -185,12 +174,9 @@ impl View for Page {
         let text = self.text.as_deref().unwrap_or_default();
         let lines = wrap(text, style, page - 56.0);
         let mut caret = (left + 28.0, 122.0);
-        for (row, line) in lines[lines
-            .len()
-            .saturating_sub(((height - 146.0) / LINE).max(1.0) as usize)..]
-            .iter()
-            .enumerate()
-        {
+        let rows = ((height - 146.0) / LINE).max(1.0) as usize;
+        let shown = &lines[lines.len().saturating_sub(rows)..];
+        for (row, line) in shown.iter().enumerate() {
             let baseline = 122.0 + row as f32 * LINE;
             caret = (pen.text((left + 28.0, baseline), style, line), baseline);
         }

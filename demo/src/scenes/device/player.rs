@@ -11,8 +11,9 @@ use frameloop::time::Timestamp;
 use frameloop::view::{View, ViewContext};
 use frameloop::vsync::Frame;
 use frameloop_system::{
-    Activity, ActivityContext, Bundle, Connection, Intent, Restart, Service, ServiceContext,
+    Activity, ActivityContext, Bind, Bundle, Connection, Intent, Restart, Service, ServiceContext,
 };
+use serde::{Deserialize, Serialize};
 
 use crate::scenes::layout::Layout;
 use crate::scenes::pen::Pen;
@@ -28,33 +29,44 @@ const TRACKS: [&str; 4] = [
 ];
 const BEHIND: Color = Color::hex(0x1A1433);
 
-/// The track, and when it began, in nanoseconds.
-type Playing = Option<(usize, u64)>;
+#[derive(Clone, Copy, Serialize, Deserialize)]
+struct Playing {
+    track: usize,
+    /// In nanoseconds on the clock that every process shares.
+    began: u64,
+}
+
+impl Playing {
+    fn from_now(track: usize, cx: &ViewContext) -> Self {
+        Self {
+            track: track % TRACKS.len(),
+            began: cx.now().as_nanos(),
+        }
+    }
+}
 
 #[binder::interface]
 trait Status {
-    fn playing(&self) -> Playing;
+    fn playing(&self) -> Option<Playing>;
 }
 
-impl Status for Rc<Cell<Playing>> {
-    fn playing(&self) -> Playing {
+impl Status for Rc<Cell<Option<Playing>>> {
+    fn playing(&self) -> Option<Playing> {
         self.get()
     }
 }
 
 #[derive(Default)]
-pub struct Playback(Rc<Cell<Playing>>);
+pub struct Playback(Rc<Cell<Option<Playing>>>);
 
 impl Service for Playback {
     /// The last command is given again after a kill, and says when its track began.
     fn command(&mut self, cx: &ServiceContext, intent: Option<&Intent>, id: u64) -> Restart {
-        let playing: Playing = intent.and_then(|it| it.extras.get("playing"));
+        let playing: Option<Playing> = intent.and_then(|it| it.extras.get("playing"));
         self.0.set(playing);
-        let _ = cx.set_notice(
-            playing
-                .map(|it| format!("Playing {}", TRACKS[it.0 % TRACKS.len()]))
-                .as_deref(),
-        );
+        let title = playing.and_then(|it| TRACKS.get(it.track));
+        let _ = cx.set_notice(title.map(|title| format!("Playing {title}")).as_deref());
+        // Finishing the latest command stops the service.
         let _ = cx.stop_at(if playing.is_some() { id - 1 } else { id });
         Restart::Redeliver
     }
@@ -81,14 +93,15 @@ impl Activity for Player {
         let on_change = move |change| {
             if let Connection::Connected(status) = change {
                 let playing = StatusProxy::from(status).playing().ok().flatten();
-                let _ = deck
-                    .update(|deck, cx| deck.play(playing.or(Some((0, cx.now().as_nanos()))), cx));
+                let _ = deck.update(|deck, cx| {
+                    deck.play(playing.or(Some(Playing::from_now(0, cx))), cx);
+                });
             }
         };
         cx.keep(cx.bind_service(
             cx.app().local(),
             &Intent::to("player", "Playback"),
-            true,
+            Bind::Create,
             on_change,
         ));
     }
@@ -105,16 +118,14 @@ struct Deck {
 }
 
 impl Deck {
-    fn play(&mut self, playing: Playing, cx: &mut ViewContext) {
+    fn play(&mut self, playing: Option<Playing>, cx: &mut ViewContext) {
         let mut intent = Intent::to("player", "Playback");
-        let _ = intent
-            .extras
-            .put("playing", &playing)
-            .and_then(|()| self.cx.start_service(&intent));
-        (self.track, self.began) = (
-            playing.map_or(self.track, |it| it.0 % TRACKS.len()),
-            playing.map(|it| Timestamp::from_nanos(it.1)),
-        );
+        let told = intent.extras.put("playing", &playing);
+        if let Err(error) = told.and_then(|()| self.cx.start_service(&intent)) {
+            return log::warn!("{error}");
+        }
+        self.track = playing.map_or(self.track, |it| it.track % TRACKS.len());
+        self.began = playing.map(|it| Timestamp::from_nanos(it.began));
         cx.invalidate();
     }
 }
@@ -134,9 +145,9 @@ impl View for Deck {
             .into_iter()
             .find(|it| matches!(event, InputEvent::Key(key) if key.pressed && key.key == it.0));
         if let Some(step) = self.buttons.input(event, cx).or(typed.map(|it| it.1)) {
+            let stops = step == 0 && self.began.is_some();
             self.play(
-                Some((self.track + step, cx.now().as_nanos()))
-                    .filter(|_| step > 0 || self.began.is_none()),
+                (!stops).then(|| Playing::from_now(self.track + step, cx)),
                 cx,
             );
         }
