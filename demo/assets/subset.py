@@ -15,7 +15,10 @@ from fontTools.ttLib import TTFont, newTable
 from fontTools.ttLib.tables._k_e_r_n import KernTable_format_0
 
 ASCII = [chr(code) for code in range(0x20, 0x7F)]
-CHARACTERS = "".join(ASCII) + "°µ·×–’…→"
+KERNED = "".join(ASCII) + "°µ·×–’…→"
+# What people type in a note, or call a window: Latin with accents, Greek, Cyrillic and punctuation.
+BLOCKS = [(0xA0, 0x180), (0x386, 0x3CF), (0x400, 0x460), (0x2010, 0x2027), (0x20AC, 0x20AD)]
+UNKERNED = "".join(chr(code) for start, end in BLOCKS for code in range(start, end))
 
 
 def subtables(font: TTFont, table: str, feature: str) -> Iterator[Any]:
@@ -54,12 +57,12 @@ def cut(source: Path, target: Path) -> None:
 
     pairs = KernTable_format_0()
     pairs.coverage = 1
-    pairs.kernTable = kerning(font, {font.getBestCmap()[ord(c)] for c in CHARACTERS})
+    pairs.kernTable = kerning(font, {font.getBestCmap()[ord(c)] for c in KERNED})
 
     options = subset.Options(hinting=False, notdef_outline=True, name_IDs=["*"])
     options.drop_tables += ["GPOS", "GSUB", "GDEF"]
     subsetter = subset.Subsetter(options)
-    subsetter.populate(text=CHARACTERS)
+    subsetter.populate(text=KERNED + UNKERNED)
     subsetter.subset(font)
     font["kern"] = newTable("kern")
     font["kern"].version, font["kern"].kernTables = 0, [pairs]

@@ -9,7 +9,7 @@ use super::layout::Layout;
 use super::pen::Pen;
 use super::text::Style;
 use super::theme;
-use super::widgets::{Buttons, centred, fit, is_escape};
+use super::widgets::{Buttons, centred, fit, is_escape, wrap};
 
 /// It goes when this is dropped.
 pub type Dialog = (Window, ViewRoot<NotResponding>);
@@ -29,7 +29,7 @@ pub fn ask(
     report: String,
     answer: impl Fn(bool) + 'static,
 ) -> Result<Dialog, LayerError> {
-    let window = app.add_window(WindowAttributes::system_dialog(permit, (460, 184)))?;
+    let window = app.add_window(WindowAttributes::system_dialog(permit, (520, 226)))?;
     let view = window.show(NotResponding {
         buttons: Buttons::default(),
         name,
@@ -45,10 +45,10 @@ impl View for NotResponding {
     }
 
     fn input(&mut self, event: &InputEvent, cx: &mut ViewContext) {
-        self.buttons
-            .input(event, cx)
-            .or(is_escape(event).then_some(false))
-            .map(&self.answer);
+        let clicked = self.buttons.input(event, cx);
+        if let Some(closes) = clicked.or(is_escape(event).then_some(false)) {
+            (self.answer)(closes);
+        }
     }
 
     fn draw(&mut self, canvas: &mut Canvas) {
@@ -75,7 +75,11 @@ impl View for NotResponding {
             .split_once(": ")
             .unwrap_or((&self.report, "it cannot say what it is doing"));
         pen.text((26.0, 76.0), body, &fit(what, body, width - 52.0));
-        pen.text((26.0, 97.0), body, &fit(why, body, width - 52.0));
+        // The line to fix comes last, so it is the start that is left out.
+        let lines = wrap(&why.replace(char::is_control, " "), body, width - 52.0);
+        for (row, line) in lines[lines.len().saturating_sub(3)..].iter().enumerate() {
+            pen.text((26.0, 101.0 + row as f32 * 19.0), body, line);
+        }
         self.buttons.clear();
         for (closes, label, color, right) in [
             (false, "Wait", theme::SKY, 244.0),

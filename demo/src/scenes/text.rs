@@ -139,4 +139,12 @@ mod tests {
         assert_eq!(style.width("111"), style.width("000"));
         assert!(style.width("To") < style.width("T") + style.width("o") - 1.0);
     }
+
+    #[test]
+    fn the_fonts_have_the_letters_of_european_keyboards() {
+        for font in &*FONTS {
+            let is_missing = |&letter: &char| font.glyph_id(letter) == GlyphId(0);
+            assert_eq!("éßłğ€—“Ωя".chars().find(is_missing), None);
+        }
+    }
 }

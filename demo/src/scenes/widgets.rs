@@ -88,6 +88,26 @@ pub fn fit(text: &str, style: Style, width: f32) -> String {
     text
 }
 
+/// Breaks a text into lines, at spaces where it can.
+pub fn wrap(text: &str, style: Style, width: f32) -> Vec<String> {
+    let mut lines = Vec::new();
+    for paragraph in text.split('\n') {
+        let mut line = String::new();
+        for character in paragraph.chars() {
+            line.push(character);
+            if character != ' ' && style.width(&line) > width {
+                let rest = line.split_off(
+                    line.rfind(' ')
+                        .map_or(line.len() - character.len_utf8(), |it| it + 1),
+                );
+                lines.push(std::mem::replace(&mut line, rest));
+            }
+        }
+        lines.push(line);
+    }
+    lines
+}
+
 /// A colour by which a process is known.
 pub fn accent(pid: u32) -> Color {
     [

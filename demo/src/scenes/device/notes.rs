@@ -15,7 +15,7 @@ use crate::scenes::layout::Layout;
 use crate::scenes::pen::Pen;
 use crate::scenes::text::Style;
 use crate::scenes::theme;
-use crate::scenes::widgets::fit;
+use crate::scenes::widgets::{fit, wrap};
 
 const BEHIND: Color = Color::hex(0x2A2212);
 const LINE: f32 = 30.0;
@@ -107,26 +107,6 @@ fn edit(text: &mut String, event: &InputEvent) -> bool {
         _ => return false,
     }
     true
-}
-
-/// Breaks a text into lines, at spaces where it can.
-fn wrap(text: &str, style: Style, width: f32) -> Vec<String> {
-    let mut lines = Vec::new();
-    for paragraph in text.split('\n') {
-        let mut line = String::new();
-        for character in paragraph.chars() {
-            line.push(character);
-            if character != ' ' && style.width(&line) > width {
-                let rest = line.split_off(
-                    line.rfind(' ')
-                        .map_or(line.len() - character.len_utf8(), |it| it + 1),
-                );
-                lines.push(std::mem::replace(&mut line, rest));
-            }
-        }
-        lines.push(line);
-    }
-    lines
 }
 
 impl View for Page {
