@@ -1,6 +1,6 @@
 //! Why a call fails.
 
-use std::{error, fmt};
+use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
@@ -15,49 +15,69 @@ pub type Result<T> = std::result::Result<T, Error>;
 ///
 /// Only [`Error::Failed`] comes from the method itself. [`Error::may_have_run`] tells whether it
 /// is safe to try again.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
     /// The object is dead, for good, and the method did not run.
+    #[error("the object is dead")]
     Dead,
     /// The object's process died during the call.
+    #[error("the object's process died during the call")]
     Died,
     /// There was no reply in time. One that comes later is dropped.
+    #[error("there was no reply in time")]
     TimedOut,
     /// Too many of this process's calls or references are waiting in the other, or it has no room
     /// for this call's fds.
+    #[error("the other process has no room for more from this one")]
     Full,
     /// The arguments are past this limit.
+    #[error("the call is too large: {}", Plain(.0))]
     TooLarge(String),
     /// An argument cannot be serialised, for this reason.
+    #[error("a value cannot be sent: {}", Plain(.0))]
     Unsendable(String),
     /// The object does not have this method, as when its program is older.
+    #[error("the object has no method {}", Plain(.0))]
     UnknownMethod(String),
     /// The object has another interface: this one.
+    #[error("the object's interface is {}", Plain(.0))]
     WrongInterface(String),
     /// The object could not read the arguments, for this reason.
+    #[error("the call is malformed: {}", Plain(.0))]
     Malformed(String),
     /// The method ran, but its result could not be sent or read, for this reason.
+    #[error("the method ran, but its reply is lost: {}", Plain(.0))]
     BadReply(String),
     /// The call came back to an object whose state an earlier call in the chain is using.
+    #[error("the object's state is in use by an earlier call")]
     InUse,
     /// The method panicked, with this message.
+    #[error("the method panicked: {}", Plain(.0))]
     Panicked(String),
     /// The service dropped its [`Reply`](super::Reply).
+    #[error("the service dropped the call without answering")]
     Unanswered,
     /// The method returned this error.
-    Failed(Status),
+    #[error(transparent)]
+    Failed(#[from] Status),
     /// No service can have this name.
+    #[error("{0:?} cannot name a service: use 1 to 127 letters, digits, '_', '-', '.' and '/'")]
     BadName(String),
     /// A live service has this name.
+    #[error("a live service is already named {0:?}")]
     NameTaken(String),
     /// No service has this name.
+    #[error("no service is named {0:?}")]
     NotFound(String),
     /// The service manager's policy refuses this.
+    #[error("the service manager forbids {}", Plain(.0))]
     Forbidden(String),
     /// The object or the [`Binder`](super::Binder) belongs to the parent of this forked process.
+    #[error("a forked child cannot use its parent's Binder")]
     Forked,
     /// The system refused a thread, an fd or a file, for this reason.
+    #[error("cannot link processes: {}", Plain(.0))]
     System(String),
 }
 
@@ -102,44 +122,11 @@ impl From<Refusal> for Error {
     }
 }
 
-impl fmt::Display for Error {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Dead => f.write_str("the object is dead"),
-            Self::Died => f.write_str("the object's process died during the call"),
-            Self::TimedOut => f.write_str("there was no reply in time"),
-            Self::Full => f.write_str("the other process has no room for more from this one"),
-            Self::TooLarge(limit) => write!(f, "the call is too large: {}", Plain(limit)),
-            Self::Unsendable(why) => write!(f, "a value cannot be sent: {}", Plain(why)),
-            Self::UnknownMethod(name) => write!(f, "the object has no method {}", Plain(name)),
-            Self::WrongInterface(name) => write!(f, "the object's interface is {}", Plain(name)),
-            Self::Malformed(why) => write!(f, "the call is malformed: {}", Plain(why)),
-            Self::BadReply(why) => {
-                write!(f, "the method ran, but its reply is lost: {}", Plain(why))
-            }
-            Self::InUse => f.write_str("the object's state is in use by an earlier call"),
-            Self::Panicked(message) => write!(f, "the method panicked: {}", Plain(message)),
-            Self::Unanswered => f.write_str("the service dropped the call without answering"),
-            Self::Failed(status) => status.fmt(f),
-            Self::BadName(name) => write!(
-                f,
-                "{name:?} cannot name a service: use 1 to 127 letters, digits, '_', '-', '.' and '/'"
-            ),
-            Self::NameTaken(name) => write!(f, "a live service is already named {name:?}"),
-            Self::NotFound(name) => write!(f, "no service is named {name:?}"),
-            Self::Forbidden(what) => write!(f, "the service manager forbids {}", Plain(what)),
-            Self::Forked => f.write_str("a forked child cannot use its parent's Binder"),
-            Self::System(why) => write!(f, "cannot link processes: {}", Plain(why)),
-        }
-    }
-}
-
-impl error::Error for Error {}
-
 /// A method's own error: a kind and a message.
 ///
 /// For errors of your own type, return `Result<T, YourError>` instead, which is sent as any value.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+#[error("{}", Plain(.message))]
 #[non_exhaustive]
 pub struct Status {
     /// What sort of error it is.
@@ -174,12 +161,6 @@ impl Status {
     }
 }
 
-impl From<Status> for Error {
-    fn from(status: Status) -> Self {
-        Self::Failed(status)
-    }
-}
-
 /// A method that passes on a failed call's error must not seem to be dead or unknown itself.
 impl From<Error> for Status {
     fn from(error: Error) -> Self {
@@ -189,11 +170,3 @@ impl From<Error> for Status {
         }
     }
 }
-
-impl fmt::Display for Status {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        Plain(&self.message).fmt(f)
-    }
-}
-
-impl error::Error for Status {}

@@ -1,21 +1,15 @@
 //! Named `SOCK_SEQPACKET` sockets that carry fds. No call blocks.
 
-use std::io::{self, IoSlice, IoSliceMut};
-use std::mem::MaybeUninit;
+use std::io;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use std::path::Path;
 
 use rustix::io::{Errno, retry_on_intr};
-use rustix::net::{
-    self, AddressFamily, RecvAncillaryBuffer, RecvAncillaryMessage, RecvFlags, ReturnFlags,
-    SendAncillaryBuffer, SendAncillaryMessage, Shutdown, SocketAddrUnix, SocketType,
-};
+use rustix::net::{self, AddressFamily, RecvFlags, Shutdown, SocketAddrUnix, SocketType};
 
-use super::seqpacket::{FLAGS, SEND};
-
-/// The most fds in one packet.
-pub(crate) const MAX_FDS: usize = 66;
-const FD_SPACE: usize = rustix::cmsg_space!(ScmRights(MAX_FDS));
+use super::fd_passing;
+pub(crate) use super::fd_passing::MAX_FDS;
+use super::seqpacket::FLAGS;
 
 /// Where a socket listens.
 #[derive(Clone, Copy, Debug)]
@@ -110,17 +104,7 @@ pub(crate) fn hang_up(socket: BorrowedFd<'_>) {
 /// Sends one packet, whole or not at all. A packet for a peer
 /// that has gone counts as sent: the reader finds that out, after the peer's last words.
 pub(crate) fn send(socket: BorrowedFd<'_>, packet: &[u8], fds: &[impl AsFd]) -> io::Result<Sent> {
-    let mut borrowed = [socket; MAX_FDS];
-    let borrowed = borrowed.get_mut(..fds.len()).ok_or(Errno::INVAL)?;
-    for (slot, fd) in borrowed.iter_mut().zip(fds) {
-        *slot = fd.as_fd();
-    }
-    let mut space = [MaybeUninit::uninit(); FD_SPACE];
-    let mut control = SendAncillaryBuffer::new(&mut space);
-    if !fds.is_empty() && !control.push(SendAncillaryMessage::ScmRights(borrowed)) {
-        return Err(Errno::INVAL.into());
-    }
-    match retry_on_intr(|| net::sendmsg(socket, &[IoSlice::new(packet)], &mut control, SEND)) {
+    match fd_passing::send(socket, packet, fds) {
         Ok(_) | Err(Errno::PIPE | Errno::CONNRESET) => Ok(Sent::Done),
         Err(Errno::AGAIN) => Ok(Sent::Full),
         Err(Errno::TOOMANYREFS) => Ok(Sent::TooManyFds),
@@ -134,29 +118,16 @@ pub(crate) fn receive(
     buffer: &mut [u8],
     fds: &mut Vec<OwnedFd>,
 ) -> io::Result<Received> {
-    let mut space = [MaybeUninit::uninit(); FD_SPACE];
-    let mut control = RecvAncillaryBuffer::new(&mut space);
-    let flags = RecvFlags::DONTWAIT | RecvFlags::TRUNC | RecvFlags::CMSG_CLOEXEC;
-    let packet = loop {
-        match net::recvmsg(socket, &mut [IoSliceMut::new(buffer)], &mut control, flags) {
+    loop {
+        match fd_passing::receive(socket, buffer, fds, RecvFlags::TRUNC) {
             // A peer that closed with packets unread causes one reset, ahead of what it had sent.
-            Err(Errno::INTR | Errno::CONNRESET) => {}
+            Err(Errno::CONNRESET) => {}
             Err(Errno::AGAIN) => return Ok(Received::Nothing),
-            packet => break packet?,
-        }
-    };
-    for message in control.drain() {
-        if let RecvAncillaryMessage::ScmRights(received) = message {
-            fds.extend(received);
+            Err(error) => return Err(error.into()),
+            Ok((0, _)) => return Ok(Received::End),
+            Ok((len, lost_fds)) => return Ok(Received::Packet { len, lost_fds }),
         }
     }
-    Ok(match packet.bytes {
-        0 => Received::End,
-        len => Received::Packet {
-            len,
-            lost_fds: packet.flags.contains(ReturnFlags::CTRUNC),
-        },
-    })
 }
 
 /// Whether the process had plenty of fds left when it got this one.

@@ -3,17 +3,15 @@
 //! The library reads a socket until it is empty, which a flood never lets it be. Through the relay
 //! it gets one bounded piece at a time, and the server can count what passes.
 
-use std::io::{self, IoSlice, IoSliceMut};
-use std::mem::MaybeUninit;
+use std::io;
 use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::net::UnixStream;
 use std::rc::Rc;
 
-use rustix::io::{Errno, retry_on_intr};
-use rustix::net::{
-    RecvAncillaryBuffer, RecvAncillaryMessage, RecvFlags, ReturnFlags, SendAncillaryBuffer,
-    SendAncillaryMessage, SendFlags, recvmsg, sendmsg,
-};
+use rustix::io::Errno;
+use rustix::net::RecvFlags;
+
+use crate::sys::fd_passing;
 
 /// The most that libwayland sends at once.
 const MAX_BYTES: usize = 4096;
@@ -31,48 +29,26 @@ impl Piece {
     /// Returns `false` if there is nothing to read yet.
     fn read(&mut self, socket: &UnixStream) -> io::Result<bool> {
         let mut bytes = [0; MAX_BYTES];
-        let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(MAX_FDS))];
-        let mut control = RecvAncillaryBuffer::new(&mut space);
-        let flags = RecvFlags::DONTWAIT | RecvFlags::CMSG_CLOEXEC;
-        let receive = || {
-            recvmsg(
-                socket,
-                &mut [IoSliceMut::new(&mut bytes)],
-                &mut control,
-                flags,
-            )
-        };
-        let received = match retry_on_intr(receive) {
+        let flags = RecvFlags::empty();
+        let received = fd_passing::receive(socket.as_fd(), &mut bytes, &mut self.fds, flags);
+        let (len, has_lost_fds) = match received {
             Err(Errno::AGAIN) => return Ok(false),
             received => received?,
         };
-        for message in control.drain() {
-            if let RecvAncillaryMessage::ScmRights(fds) = message {
-                self.fds.extend(fds);
-            }
-        }
-        if received.bytes == 0 {
+        if len == 0 {
             return Err(io::ErrorKind::UnexpectedEof.into());
-        } else if received.flags.contains(ReturnFlags::CTRUNC) {
+        } else if has_lost_fds || self.fds.len() > MAX_FDS {
             let why = "it sent more fds than could be received";
             return Err(io::Error::new(io::ErrorKind::InvalidData, why));
         }
-        self.bytes.extend_from_slice(&bytes[..received.bytes]);
+        self.bytes.extend_from_slice(&bytes[..len]);
         Ok(true)
     }
 
     /// Returns `false` if some of it is left for lack of room.
     fn write(&mut self, socket: &UnixStream) -> io::Result<bool> {
         while !self.bytes.is_empty() {
-            let fds = Vec::from_iter(self.fds.iter().map(AsFd::as_fd));
-            let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(MAX_FDS))];
-            let mut control = SendAncillaryBuffer::new(&mut space);
-            if !fds.is_empty() {
-                control.push(SendAncillaryMessage::ScmRights(&fds));
-            }
-            let flags = SendFlags::DONTWAIT | SendFlags::NOSIGNAL;
-            let send = || sendmsg(socket, &[IoSlice::new(&self.bytes)], &mut control, flags);
-            let sent = retry_on_intr(send);
+            let sent = fd_passing::send(socket.as_fd(), &self.bytes, &self.fds);
             self.is_refused = sent == Err(Errno::TOOMANYREFS);
             let sent = match sent {
                 Err(Errno::AGAIN | Errno::TOOMANYREFS) => return Ok(false),

@@ -5,13 +5,19 @@ use std::fmt;
 
 use crate::compositor::CompositorError;
 
+pub(super) type Fallible<T> = Result<T, Box<dyn Error + Send + Sync>>;
+
 /// Why a window could not be opened, or ended badly.
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum WindowError {
     /// No X server or Wayland compositor could be reached, for this reason.
+    #[error("there is no display: {0}")]
     NoDisplay(String),
     /// A library that is loaded at run time is not installed.
+    #[error(
+        "a window needs {library}: install the package that has it ({package} on Debian and Ubuntu)"
+    )]
     #[non_exhaustive]
     MissingLibrary {
         /// Its file's name.
@@ -20,49 +26,21 @@ pub enum WindowError {
         package: &'static str,
     },
     /// The options cannot be met, for this reason.
+    #[error("{0}")]
     Invalid(String),
     /// The window system refused something, or went away.
+    #[error("the window system failed: {0}")]
     System(String),
     /// The compositor, its display or one of its apps failed.
-    Compositor(CompositorError),
+    #[error(transparent)]
+    Compositor(#[from] CompositorError),
     /// The setup closure failed.
+    #[error(transparent)]
     Setup(Box<dyn Error + Send + Sync>),
 }
 
 impl WindowError {
     pub(super) fn system(cause: impl fmt::Display) -> Self {
         Self::System(cause.to_string())
-    }
-}
-
-impl fmt::Display for WindowError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::NoDisplay(reason) => write!(f, "there is no display: {reason}"),
-            Self::MissingLibrary { library, package } => write!(
-                f,
-                "a window needs {library}: install the package that has it ({package} on Debian and Ubuntu)"
-            ),
-            Self::Invalid(reason) => f.write_str(reason),
-            Self::System(reason) => write!(f, "the window system failed: {reason}"),
-            Self::Compositor(error) => error.fmt(f),
-            Self::Setup(error) => error.fmt(f),
-        }
-    }
-}
-
-impl Error for WindowError {
-    fn source(&self) -> Option<&(dyn Error + 'static)> {
-        match self {
-            Self::Compositor(error) => error.source(),
-            Self::Setup(error) => error.source(),
-            _ => None,
-        }
-    }
-}
-
-impl From<CompositorError> for WindowError {
-    fn from(error: CompositorError) -> Self {
-        Self::Compositor(error)
     }
 }

@@ -1,6 +1,5 @@
 //! The window as the compositor sees it: pixels through softbuffer, and requests to winit.
 
-use std::error::Error;
 use std::io;
 use std::num::NonZeroU32;
 use std::sync::Arc;
@@ -19,8 +18,7 @@ use crate::compositor::{
 use crate::geometry::{Rect, Region, Size};
 use crate::looper::Local;
 use crate::sys;
-
-type Fallible<T> = Result<T, Box<dyn Error + Send + Sync>>;
+use crate::window::error::Fallible;
 
 /// With more damaged rectangles than this, near ones are presented as one. A Wayland connection
 /// ends if its buffer of 4 kB overflows.

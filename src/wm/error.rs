@@ -1,7 +1,5 @@
 //! Why the window manager refuses something.
 
-use std::{error, fmt};
-
 use serde::{Deserialize, Serialize};
 
 use super::{TaskId, WindowId};
@@ -9,22 +7,29 @@ use crate::binder;
 use crate::record::Plain;
 
 /// Why a request to the window manager changed nothing.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
 #[non_exhaustive]
 pub enum ShellError {
     /// The compositor has had an app, or has a window manager already.
+    #[error("a compositor gets one window manager, before its first app")]
     TooLate,
     /// Another shell is in charge.
+    #[error("the window manager has a shell already")]
     HasShell,
     /// This task has gone.
+    #[error("{0:?} has gone")]
     NoSuchTask(TaskId),
     /// This window has gone.
+    #[error("{0:?} has gone")]
     NoSuchWindow(WindowId),
     /// A value is out of range, or a change does not suit its window, for this reason.
+    #[error("{}", Plain(.0))]
     Invalid(String),
     /// The compositor has ended, or this shell is no longer in charge.
+    #[error("the window manager has ended, or has another shell")]
     Ended,
     /// The call failed, for this reason. It may still have had its effect.
+    #[error("cannot reach the window manager: {}", Plain(.0))]
     Call(String),
 }
 
@@ -36,21 +41,3 @@ impl From<binder::Error> for ShellError {
         }
     }
 }
-
-impl fmt::Display for ShellError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::TooLate => {
-                f.write_str("a compositor gets one window manager, before its first app")
-            }
-            Self::HasShell => f.write_str("the window manager has a shell already"),
-            Self::NoSuchTask(task) => write!(f, "{task:?} has gone"),
-            Self::NoSuchWindow(window) => write!(f, "{window:?} has gone"),
-            Self::Invalid(why) => Plain(why).fmt(f),
-            Self::Ended => f.write_str("the window manager has ended, or has another shell"),
-            Self::Call(why) => write!(f, "cannot reach the window manager: {}", Plain(why)),
-        }
-    }
-}
-
-impl error::Error for ShellError {}

@@ -18,10 +18,10 @@ use self::records::Collector;
 pub use self::records::Records;
 use self::stop::Stopper;
 use self::summary::Summary;
-use crate::cli;
-use crate::device::DeviceArgs;
-use crate::measure::output::is_same_file;
-use crate::measure::picture::Picture;
+use crate::args;
+use crate::args::DeviceArgs;
+use crate::output::file::is_same_file;
+use crate::output::picture::Picture;
 
 #[derive(Debug, clap::Args)]
 pub struct HostArgs {
@@ -31,13 +31,13 @@ pub struct HostArgs {
     #[command(flatten)]
     device: DeviceArgs,
     /// End after this many frames
-    #[arg(long, value_name = "N", value_parser = cli::frames, allow_negative_numbers = true)]
+    #[arg(long, value_name = "N", value_parser = args::frames, allow_negative_numbers = true)]
     pub frames: Option<u64>,
     /// The size of the window, in logical pixels
-    #[arg(long, value_name = "WxH", default_value = "1280x720", value_parser = cli::size, allow_hyphen_values = true)]
+    #[arg(long, value_name = "WxH", default_value = "1280x720", value_parser = args::size, allow_hyphen_values = true)]
     size: Size,
     /// Pace frames by a timer at this rate [default: the display's vsync, or 60 with no window]
-    #[arg(long, value_name = "HZ", value_parser = cli::refresh, allow_negative_numbers = true)]
+    #[arg(long, value_name = "HZ", value_parser = args::refresh, allow_negative_numbers = true)]
     refresh: Option<f64>,
     /// When to wake for a frame: adaptive, low-latency, or fixed as on Android
     #[arg(long, value_name = "PACING", default_value_t)]

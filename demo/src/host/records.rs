@@ -11,7 +11,7 @@ use frameloop::jank::{Analysis, Format, Report, Run, Writer};
 use frameloop::record::FrameRecord;
 use frameloop::view::App;
 
-use crate::measure::output::cannot_write;
+use crate::output::file::cannot_write;
 
 /// How long records gather, so that each does not wake the thread.
 const GATHER: Duration = Duration::from_millis(50);

@@ -19,7 +19,7 @@ impl Stopper {
     /// From now on the first Ctrl-C asks for a clean end, and a second ends the program at once.
     pub fn new() -> io::Result<Self> {
         let (reader, writer) = UnixStream::pair()?;
-        crate::measure::interrupt::flag()?;
+        crate::interrupt::flag()?;
         for signal in [SIGINT, SIGTERM, SIGHUP] {
             signal_hook::low_level::pipe::register(signal, writer.try_clone()?)?;
         }

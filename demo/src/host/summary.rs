@@ -71,20 +71,10 @@ impl<'a> Summary<'a> {
     }
 
     pub fn print(&self, json: bool) -> anyhow::Result<()> {
-        crate::measure::print(|out| match json {
-            true => {
-                // An app chooses its own name, which JSON would let steer a terminal.
-                let escape = |c: char| match c.is_ascii() && c != '\x7f' {
-                    true => c.to_string(),
-                    false => (c.encode_utf16(&mut [0; 2]).iter())
-                        .map(|it| format!("\\u{it:04x}"))
-                        .collect(),
-                };
-                let json = serde_json::to_string_pretty(self)?;
-                writeln!(out, "{}", json.chars().map(escape).collect::<String>())
-            }
-            false => self.write(out),
-        })
+        match json {
+            true => crate::output::print_json(self),
+            false => crate::output::print(|out| self.write(out)),
+        }
     }
 
     fn write(&self, out: &mut dyn Write) -> io::Result<()> {

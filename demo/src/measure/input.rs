@@ -8,7 +8,7 @@ use anyhow::{Context, Result, ensure};
 use frameloop::jank::{ReadError, ReadOptions, Reader, Run};
 use frameloop::record::FrameRecord;
 
-use crate::cli;
+use crate::args;
 
 #[derive(Debug, Default, clap::Args)]
 pub struct ReadArgs {
@@ -17,7 +17,7 @@ pub struct ReadArgs {
     #[arg(long, value_name = "TEXT")]
     source: Vec<String>,
     /// The display's refresh rate, for a capture that does not state it
-    #[arg(long, value_name = "HZ", value_parser = cli::refresh, allow_negative_numbers = true)]
+    #[arg(long, value_name = "HZ", value_parser = args::refresh, allow_negative_numbers = true)]
     refresh: Option<f64>,
 }
 

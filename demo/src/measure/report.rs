@@ -1,4 +1,4 @@
-//! `frameloop report`: the report of a recording, a capture or a folder of runs.
+//! Reads a recording, a capture or a folder of runs, and gives its results.
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -10,25 +10,9 @@ use frameloop::jank::Analysis;
 use super::input::{self, ReadArgs};
 use super::results::ResultArgs;
 
-#[derive(Debug, clap::Args)]
-pub struct Args {
-    /// A recording or a trace of frameloop's, or a capture from PresentMon, OCAT, FrameView,
-    /// CapFrameX, MangoHud, gfxinfo, SurfaceFlinger or Perfetto. It may be gzipped, `-` for standard
-    /// input, or a folder of runs
-    file: PathBuf,
-    #[command(flatten)]
-    read: ReadArgs,
-    #[command(flatten)]
-    results: ResultArgs,
-}
-
-pub fn run(args: &Args) -> Result<ExitCode> {
-    report(&args.file, &args.read, &args.results)
-}
-
 /// The runs of a folder are reported as one, in which each has sources of its own.
 pub fn report(path: &Path, read: &ReadArgs, results: &ResultArgs) -> Result<ExitCode> {
-    super::interrupt::exit_at_once()?;
+    crate::interrupt::exit_at_once()?;
     results.check_distinct([], input::runs(path)?.iter().map(PathBuf::as_path))?;
     let mut begun = None;
     read.for_each_run(path, |input| {

@@ -9,7 +9,7 @@ use anyhow::{Context, Result};
 use frameloop::jank::{Format, Report, Run, Writer};
 use frameloop::record::FrameRecord;
 
-use super::output::{self, Pending, cannot_write, write_whole};
+use crate::output::file::{self, Pending, cannot_write, write_whole};
 
 #[derive(Debug, Default, clap::Args)]
 #[command(next_help_heading = "Results")]
@@ -32,7 +32,7 @@ pub struct ResultArgs {
     #[command(flatten)]
     summaries: SummaryArgs,
     /// Exit with 1 if more than this share of frames is janky, or if none was drawn
-    #[arg(long, value_name = "PERCENT", value_parser = crate::cli::percent, allow_hyphen_values = true)]
+    #[arg(long, value_name = "PERCENT", value_parser = crate::args::percent, allow_hyphen_values = true)]
     max_janky: Option<f64>,
     #[arg(skip)]
     is_silent: bool,
@@ -92,7 +92,7 @@ impl ResultArgs {
         written: impl IntoIterator<Item = &'a Path>,
         read: impl IntoIterator<Item = &'a Path>,
     ) -> Result<()> {
-        output::check_distinct(
+        file::check_distinct(
             &Vec::from_iter(self.paths().chain(written)),
             read.into_iter(),
         )
@@ -100,14 +100,12 @@ impl ResultArgs {
 
     /// Makes sure that each result could be written, and leaves no trace.
     pub fn check_writable(&self) -> Result<()> {
-        self.paths().try_for_each(output::check_writable)
+        self.paths().try_for_each(file::check_writable)
     }
 
     /// Begins the exports, and makes sure that the summaries can follow them.
     pub fn begin_exports(&self, run: &Run) -> Result<Exports> {
-        self.summaries
-            .paths()
-            .try_for_each(output::check_writable)?;
+        self.summaries.paths().try_for_each(file::check_writable)?;
         let mut exports = Vec::<Export>::new();
         for (format, path) in self.exports() {
             let path = path.to_owned();
@@ -133,13 +131,13 @@ impl ResultArgs {
         })?;
         match self.json {
             _ if self.is_silent => {}
-            true => super::print(|out| report.write_json(out))?,
-            false => super::print(|out| write!(out, "{report}"))?,
+            true => crate::output::print(|out| report.write_json(out))?,
+            false => crate::output::print(|out| write!(out, "{report}"))?,
         }
         let Some(Err(reason)) = self.max_janky.map(|limit| report.check(limit)) else {
             return Ok(ExitCode::SUCCESS);
         };
-        crate::logger::say(format_args!("failed: {reason}"));
+        crate::output::logger::say(format_args!("failed: {reason}"));
         Ok(ExitCode::FAILURE)
     }
 }

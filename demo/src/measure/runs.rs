@@ -14,8 +14,8 @@ use rustix::process::{Signal, set_parent_process_death_signal};
 use signal_hook::consts::SIGINT;
 
 use super::input::{self, ReadArgs};
-use super::output::cannot_write;
 use super::results::ResultArgs;
+use crate::output::file::cannot_write;
 
 #[derive(Debug, clap::Args)]
 pub struct RecordArgs {
@@ -62,7 +62,7 @@ impl RecordArgs {
         results.check_distinct([], paths.iter().map(PathBuf::as_path))?;
         results.check_writable()?;
         // Ctrl-C reaches the run too, which then ends its recording.
-        let interrupted = super::interrupt::flag_for(&[SIGINT])?;
+        let interrupted = crate::interrupt::flag_for(&[SIGINT])?;
         for (number, path) in (1..).zip(&paths) {
             let mut arguments = env::args_os().skip(1);
             let mut command = Command::new(env::current_exe()?);

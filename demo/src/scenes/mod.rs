@@ -16,6 +16,7 @@ mod pen;
 mod scroller;
 pub mod shell;
 mod strip;
+pub mod synthetic;
 #[cfg(test)]
 mod tests;
 mod text;

@@ -6,6 +6,7 @@ use std::time::Duration;
 use crate::compositor::display::{
     DisplayControl, DisplayEvent, DisplayFeed, DisplayMode, DisplayRequest,
 };
+use crate::compositor::period_of;
 use crate::geometry::{MAX_SIDE, Rect, Rotation, Size};
 use crate::input::{Cursor, InputEvent, Position};
 use crate::time::Timestamp;
@@ -83,8 +84,7 @@ impl Panel {
                 self.size = Size::new(size.width.min(MAX_SIDE), size.height.min(MAX_SIDE));
                 *size = self.rotation.size(self.size);
             }
-            DisplayEvent::Refresh(period)
-                if (Duration::from_millis(1)..=Duration::from_secs(1)).contains(period) => {}
+            DisplayEvent::Refresh(period) if period_of(period.as_secs_f64().recip()).is_ok() => {}
             DisplayEvent::Vsync { time, .. } | DisplayEvent::Presented { time, .. }
                 if *time - now <= MAX_AHEAD => {}
             DisplayEvent::Resized { .. }

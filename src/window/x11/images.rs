@@ -4,7 +4,6 @@
 //! 8 bits a channel.
 
 use std::borrow::Cow;
-use std::error::Error;
 use std::os::fd::AsFd;
 
 use rustix::fs::{MemfdFlags, ftruncate, memfd_create};
@@ -17,8 +16,7 @@ use x11rb::rust_connection::RustConnection;
 
 use crate::compositor::{DisplayFrame, Headless};
 use crate::geometry::Rect;
-
-type Fallible<T> = Result<T, Box<dyn Error + Send + Sync>>;
+use crate::window::error::Fallible;
 
 /// The bits of red, green and blue in a composed pixel.
 const OWN_MASKS: [u32; 3] = [0xFF_0000, 0xFF00, 0xFF];

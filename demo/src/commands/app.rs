@@ -12,9 +12,9 @@ use frameloop::view::App;
 use frameloop::vsync::Pacing;
 use signal_hook::consts::{SIGINT, SIGTERM};
 
-use super::AddressArgs;
-use crate::cli::StackArgs;
-use crate::measure::scene::SceneArgs;
+use crate::args::AddressArgs;
+use crate::args::SceneArgs;
+use crate::args::StackArgs;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -49,7 +49,7 @@ pub fn run(args: &Args) -> Result<ExitCode> {
 /// The first Ctrl-C quits the app, and a second ends the program at once.
 fn quit_on_interrupt(app: &App) -> io::Result<()> {
     let (reader, writer) = UnixStream::pair()?;
-    crate::measure::interrupt::flag()?;
+    crate::interrupt::flag()?;
     for signal in [SIGINT, SIGTERM] {
         signal_hook::low_level::pipe::register(signal, writer.try_clone()?)?;
     }

@@ -9,9 +9,9 @@ use anyhow::{Context as _, Result};
 use frameloop::compositor::CompositorError;
 use frameloop_system::{ActivityInfo, Context, Dump, Intent, ProcessInfo, System, SystemOptions};
 
-use crate::cli::StackArgs;
+use crate::args::StackArgs;
 use crate::host::{Host, HostArgs};
-use crate::measure::print;
+use crate::output::print;
 use crate::scenes::device;
 
 #[derive(Debug, clap::Args)]
@@ -118,10 +118,10 @@ pub fn run(args: &Args) -> Result<ExitCode> {
         }
         Command::Dump { json } => {
             let dump = system.dump()?;
-            print(|out| match json {
-                true => writeln!(out, "{}", serde_json::to_string_pretty(&dump)?),
-                false => write_dump(out, &dump),
-            })?;
+            match json {
+                true => crate::output::print_json(&dump)?,
+                false => print(|out| write_dump(out, &dump))?,
+            }
         }
     }
     Ok(ExitCode::SUCCESS)
@@ -161,7 +161,7 @@ fn boot(args: &Args, root: PathBuf) -> Result<ExitCode> {
             Ok(_) | Err(CompositorError::Ended) => {}
             Err(error) => return Err(error.into()),
         }
-        crate::logger::say(format_args!("the system is running in {:?}", system.root()));
+        crate::output::logger::say(format_args!("the system is running in {:?}", system.root()));
         Ok(system)
     })
 }

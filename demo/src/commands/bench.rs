@@ -15,10 +15,10 @@ use frameloop::view::App;
 use frameloop::vsync::Pacing;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-use super::results::ResultArgs;
-use super::runs::RecordArgs;
-use super::scene::{SceneArgs, milliseconds};
-use crate::cli;
+use crate::args;
+use crate::args::{SceneArgs, milliseconds};
+use crate::measure::results::ResultArgs;
+use crate::measure::runs::RecordArgs;
 
 const CLOCKS: [ClockKind; 3] = [ClockKind::Real, ClockKind::Simulated, ClockKind::Cpu];
 const STALLS: [Cause; 8] = [
@@ -48,7 +48,7 @@ pub struct Args {
     #[arg(long, value_name = "FACTOR", default_value_t = 1.0)]
     slowdown: f64,
     /// Frames to measure
-    #[arg(long, value_name = "N", default_value_t = 600, value_parser = cli::frames)]
+    #[arg(long, value_name = "N", default_value_t = 600, value_parser = args::frames)]
     frames: u64,
     /// Frames to draw first and leave out [default: 30, or 0 after a script's `measure`]
     #[arg(long, value_name = "N")]
@@ -57,10 +57,10 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     script: Option<PathBuf>,
     /// The display's refresh rate
-    #[arg(long, value_name = "HZ", default_value = "60", value_parser = cli::refresh)]
+    #[arg(long, value_name = "HZ", default_value = "60", value_parser = args::refresh)]
     refresh: f64,
     /// The display's size
-    #[arg(long, value_name = "WxH", default_value = "1280x720", value_parser = cli::size)]
+    #[arg(long, value_name = "WxH", default_value = "1280x720", value_parser = args::size)]
     size: Size,
     /// When the app and the compositor wake: adaptive, low-latency or fixed
     #[arg(long, default_value_t)]
@@ -72,7 +72,7 @@ pub struct Args {
     #[command(flatten)]
     record: RecordArgs,
     #[command(flatten)]
-    stacks: cli::StackArgs,
+    stacks: args::StackArgs,
     #[command(flatten)]
     results: ResultArgs,
 }
@@ -130,7 +130,7 @@ pub fn run(mut args: Args) -> Result<ExitCode> {
     if let Some(status) = args.record.repeat(&mut args.results)? {
         return Ok(status);
     }
-    let interrupted = super::interrupt::flag()?;
+    let interrupted = crate::interrupt::flag()?;
     let record = args.record.path();
     args.results
         .check_distinct(record, args.script.as_deref())?;

@@ -37,7 +37,7 @@ impl Pending {
             return Ok(());
         };
         // A link cannot replace a file, so it gets a temporary name first.
-        super::interrupt::uninterrupted(|| {
+        crate::interrupt::uninterrupted(|| {
             let folder = target.parent().unwrap_or(&target);
             let mut builder = tempfile::Builder::new();
             let named =

@@ -6,10 +6,10 @@ use std::process::ExitCode;
 use anyhow::{Context, Result, ensure};
 use frameloop::jank::{Analysis, Comparison, Page, Report};
 
-use super::input::{self, ReadArgs};
-use super::output::{self, write_whole};
-use super::results::SummaryArgs;
-use crate::cli;
+use crate::args;
+use crate::measure::input::{self, ReadArgs};
+use crate::measure::results::SummaryArgs;
+use crate::output::file::{self, write_whole};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -18,7 +18,7 @@ pub struct Args {
     /// What to judge, likewise
     new: PathBuf,
     /// The least change that matters [default: 5 with several runs, else any beyond the noise]
-    #[arg(long, value_name = "PERCENT", value_parser = cli::percent, allow_hyphen_values = true)]
+    #[arg(long, value_name = "PERCENT", value_parser = args::percent, allow_hyphen_values = true)]
     threshold: Option<f64>,
     #[command(flatten)]
     read: ReadArgs,
@@ -33,7 +33,7 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<ExitCode> {
-    super::interrupt::exit_at_once()?;
+    crate::interrupt::exit_at_once()?;
     args.check_files()?;
     let (old, old_page) = args.read_side(&args.old)?;
     let has_frames = old.iter().all(|report| report.frames > 0);
@@ -55,8 +55,8 @@ pub fn run(args: &Args) -> Result<ExitCode> {
         comparison.write_benchmark_json(out)
     })?;
     match args.json {
-        true => super::print(|out| comparison.write_json(out))?,
-        false => super::print(|out| write!(out, "{comparison}"))?,
+        true => crate::output::print(|out| comparison.write_json(out))?,
+        false => crate::output::print(|out| write!(out, "{comparison}"))?,
     }
     Ok(ExitCode::from(u8::from(comparison.regressed())))
 }
@@ -67,8 +67,8 @@ impl Args {
         ensure!(!are_both_stdin, "only one side can be standard input");
         let outputs = Vec::from_iter(self.summaries.paths().chain(self.html.as_deref()));
         let inputs = [input::runs(&self.old)?, input::runs(&self.new)?].concat();
-        output::check_distinct(&outputs, inputs.iter().map(PathBuf::as_path))?;
-        outputs.into_iter().try_for_each(output::check_writable)
+        file::check_distinct(&outputs, inputs.iter().map(PathBuf::as_path))?;
+        outputs.into_iter().try_for_each(file::check_writable)
     }
 
     /// The report of each run and, for `--html`, the page of a typical one.

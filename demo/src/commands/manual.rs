@@ -4,12 +4,10 @@ use std::io::{self, Write};
 use std::process::ExitCode;
 
 use anyhow::Result;
-use clap::CommandFactory;
 use clap_complete::Shell;
 use clap_mangen::Man;
 
-use crate::cli::Cli;
-use crate::measure::print;
+use crate::output::print;
 
 #[derive(Debug, clap::Args)]
 pub struct CompletionArgs {
@@ -29,23 +27,23 @@ fn without_hidden(command: &clap::Command) -> clap::Command {
     version.into_iter().fold(visible, clap::Command::version)
 }
 
-pub fn print_completions(args: &CompletionArgs) -> Result<ExitCode> {
+pub fn print_completions(command: &clap::Command, args: &CompletionArgs) -> Result<ExitCode> {
     // The generator panics if it cannot write.
     let mut script = Vec::new();
-    let command = &mut without_hidden(&Cli::command());
+    let command = &mut without_hidden(command);
     clap_complete::generate(args.shell, command, "frameloop", &mut script);
     print(|out| out.write_all(&script))?;
     Ok(ExitCode::SUCCESS)
 }
 
-pub fn print_manual() -> Result<ExitCode> {
-    print(write_manual)?;
+pub fn print_manual(command: clap::Command, exit_status: &str) -> Result<ExitCode> {
+    print(|out| write_manual(out, command, exit_status))?;
     Ok(ExitCode::SUCCESS)
 }
 
 /// One page, with a section for each command.
-fn write_manual(out: &mut dyn Write) -> io::Result<()> {
-    let mut command = Cli::command().disable_help_subcommand(true);
+fn write_manual(out: &mut dyn Write, command: clap::Command, exit_status: &str) -> io::Result<()> {
+    let mut command = command.disable_help_subcommand(true);
     command.build();
     let page = Man::new(command.clone());
     page.render_title(out)?;
@@ -74,6 +72,6 @@ fn write_manual(out: &mut dyn Write) -> io::Result<()> {
     writeln!(
         out,
         ".SH \"EXIT STATUS\"\n{}",
-        crate::cli::EXIT_STATUS.replace('-', "\\-")
+        exit_status.replace('-', "\\-")
     )
 }

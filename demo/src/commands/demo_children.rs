@@ -13,7 +13,7 @@ use frameloop::vsync::Pacing;
 use rustix::io::retry_on_intr;
 use rustix::process::{self as os, Pid, Signal, WaitId, WaitIdOptions};
 
-use crate::cli::StackArgs;
+use crate::args::StackArgs;
 use crate::host::Records;
 use crate::scenes::{self, Link, Scene};
 

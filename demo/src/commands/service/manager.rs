@@ -49,7 +49,7 @@ pub fn run(args: &Args, folder: Option<&Path>, binder: &Binder) -> Result<()> {
         );
         declared.context("cannot use --start")?.detach();
     }
-    crate::logger::say(format_args!("the service manager is running"));
+    crate::output::logger::say(format_args!("the service manager is running"));
     Ok(looper.run()?)
 }
 

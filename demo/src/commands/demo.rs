@@ -8,9 +8,9 @@ use anyhow::{Context, Result};
 use frameloop::compositor::{CompositorError, CompositorHandle};
 use frameloop::vsync::Pacing;
 
-use crate::cli::StackArgs;
+use super::demo_children::Children;
+use crate::args::StackArgs;
 use crate::host::{Host, HostArgs, Records};
-use crate::processes::children::Children;
 use crate::scenes;
 
 #[derive(Debug, clap::Args)]

@@ -8,8 +8,7 @@ use clap::builder::PossibleValuesParser;
 use frameloop::view::App;
 use frameloop::vsync::Pacing;
 
-use super::synthetic;
-use crate::scenes::{Options, Scene};
+use crate::scenes::{Options, Scene, synthetic};
 
 const SYNTHETIC: &str = "synthetic";
 

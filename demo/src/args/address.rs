@@ -1,8 +1,4 @@
-//! The commands that put apps in processes of their own: `serve`, `app` and `demo --processes`.
-
-pub mod app;
-pub mod children;
-pub mod serve;
+//! The name at which `serve` listens, and which `app` joins.
 
 use frameloop::remote::Address;
 
@@ -10,12 +6,12 @@ use frameloop::remote::Address;
 pub struct AddressArgs {
     /// The compositor's name, under $XDG_RUNTIME_DIR/frameloop
     #[arg(long, default_value = "default")]
-    name: String,
+    pub name: String,
 }
 
 impl AddressArgs {
     /// What another command needs to be given to reach the same compositor.
-    fn flag(&self) -> String {
+    pub fn flag(&self) -> String {
         if self.name == "default" {
             String::new()
         } else {
@@ -23,7 +19,7 @@ impl AddressArgs {
         }
     }
 
-    fn address(&self) -> Address {
+    pub fn address(&self) -> Address {
         Address::new(&self.name)
     }
 }

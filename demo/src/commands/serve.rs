@@ -9,7 +9,7 @@ use frameloop::remote::{Server, ServerOptions};
 use frameloop::wayland;
 use frameloop::wm::{WindowManager, WindowManagerOptions};
 
-use super::AddressArgs;
+use crate::args::AddressArgs;
 use crate::host::{Host, HostArgs, Records};
 use crate::scenes::shell;
 
@@ -52,13 +52,13 @@ pub fn run(args: &Args) -> Result<ExitCode> {
         };
         let options = ServerOptions::new().address(address.clone());
         let server = Server::start(compositor, options.on_record(on_record))?;
-        crate::logger::say(format_args!("listening at {:?}", address.path()));
+        crate::output::logger::say(format_args!("listening at {:?}", address.path()));
         let wayland = args.shell.then(|| {
             wayland::Server::start(compositor, wayland::ServerOptions::new().socket(&socket))
         });
         let wayland = wayland.transpose()?;
         if wayland.is_some() {
-            crate::logger::say(format_args!(
+            crate::output::logger::say(format_args!(
                 "Wayland programs join with WAYLAND_DISPLAY={socket:?}"
             ));
         }

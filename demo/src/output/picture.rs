@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 use frameloop::compositor::Screenshot;
 use frameloop::geometry::Size;
 
-use super::output::{Pending, cannot_write};
+use super::file::{Pending, cannot_write};
 
 /// A PNG file that is known to be writable, and appears whole or not at all.
 #[derive(Debug)]

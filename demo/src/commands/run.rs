@@ -21,12 +21,12 @@ use frameloop::stacks::StackOptions;
 use frameloop::vsync::Pacing;
 use frameloop::window::{self, WindowError, WindowOptions};
 
-use super::output;
-use super::picture::Picture;
-use super::results::{Exports, ResultArgs};
-use super::runs::RecordArgs;
-use crate::cli;
-use crate::device::DeviceArgs;
+use crate::args;
+use crate::args::DeviceArgs;
+use crate::measure::results::{Exports, ResultArgs};
+use crate::measure::runs::RecordArgs;
+use crate::output::file;
+use crate::output::picture::Picture;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -36,7 +36,7 @@ pub struct Args {
     #[command(flatten)]
     device: DeviceArgs,
     /// End after measuring this many frames
-    #[arg(long, value_name = "N", value_parser = cli::frames, allow_negative_numbers = true)]
+    #[arg(long, value_name = "N", value_parser = args::frames, allow_negative_numbers = true)]
     frames: Option<u64>,
     /// End this long after the first frame
     #[arg(long, value_name = "SECONDS", value_parser = seconds, allow_negative_numbers = true)]
@@ -52,10 +52,10 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     record_input: Option<PathBuf>,
     /// The display's size
-    #[arg(long, value_name = "WxH", default_value = "1280x720", value_parser = cli::size, allow_hyphen_values = true)]
+    #[arg(long, value_name = "WxH", default_value = "1280x720", value_parser = args::size, allow_hyphen_values = true)]
     size: Size,
     /// Pace frames by a timer at this rate [default: the display's vsync, or 60 with no window]
-    #[arg(long, value_name = "HZ", value_parser = cli::refresh, allow_negative_numbers = true)]
+    #[arg(long, value_name = "HZ", value_parser = args::refresh, allow_negative_numbers = true)]
     refresh: Option<f64>,
     /// When the program and the compositor wake: adaptive, low-latency or fixed
     #[arg(long, default_value_t)]
@@ -69,7 +69,7 @@ pub struct Args {
     #[command(flatten)]
     record: RecordArgs,
     #[command(flatten)]
-    stacks: cli::StackArgs,
+    stacks: args::StackArgs,
     /// Count code as the program's own if its file or function has this in its name. May be repeated
     #[arg(long, value_name = "TEXT")]
     own: Vec<String>,
@@ -138,7 +138,7 @@ impl Args {
         self.results
             .check_distinct(written.clone(), self.script.as_deref())?;
         self.results.check_writable()?;
-        written.try_for_each(output::check_writable)
+        written.try_for_each(file::check_writable)
     }
 
     /// Gives `measure` a compositor: in a window if it can.
@@ -198,7 +198,7 @@ impl Args {
         {
             Picture::create(path)?.write(screenshot)?;
         }
-        output::write_whole(&self.record_input, |mut file| {
+        file::write_whole(&self.record_input, |mut file| {
             file.write_all(outcome.input.to_string().as_bytes())
         })
     }
@@ -208,7 +208,7 @@ pub fn run(mut args: Args) -> Result<ExitCode> {
     if let Some(status) = args.record.repeat(&mut args.results)? {
         return Ok(status);
     }
-    let interrupted = super::interrupt::flag()?;
+    let interrupted = crate::interrupt::flag()?;
     let program = args.program(&interrupted)?;
     args.check_files()?;
     let (mut exports, mut written) = (None, Ok(()));

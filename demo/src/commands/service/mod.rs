@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 use frameloop::binder::{Binder, BinderOptions, Error, Object};
 
-use crate::measure::print;
+use crate::output::print;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
