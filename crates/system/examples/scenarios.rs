@@ -4,16 +4,37 @@
 #[path = "scenarios/mod.rs"]
 mod scenarios;
 
-use std::error::Error;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
 
-fn main() -> Result<(), Box<dyn Error>> {
-    let path = std::env::args_os()
-        .nth(1)
-        .ok_or("give the file of scenarios")?;
+fn main() -> ExitCode {
+    let Some(path) = std::env::args_os().nth(1).map(PathBuf::from) else {
+        eprintln!("usage: scenarios FILE");
+        return ExitCode::FAILURE;
+    };
+    run_file(&path).unwrap_or_else(|error| {
+        eprintln!("{}: {error}", path.display());
+        ExitCode::FAILURE
+    })
+}
+
+/// A scenario that fails is reported, and the others still run.
+fn run_file(path: &Path) -> scenarios::Result<ExitCode> {
+    let mut code = ExitCode::SUCCESS;
     for scenario in scenarios::parse(&std::fs::read_to_string(path)?)? {
         println!("scenario {}", scenario.name);
-        scenario.run()?.iter().for_each(|line| println!("{line}"));
+        match scenario.run() {
+            Ok(output) => {
+                for line in output {
+                    println!("{line}");
+                }
+            }
+            Err(error) => {
+                eprintln!("{}: {error}", path.display());
+                code = ExitCode::FAILURE;
+            }
+        }
         println!("end");
     }
-    Ok(())
+    Ok(code)
 }
