@@ -133,8 +133,9 @@ impl ActivityContext {
     /// Ends it, with a result for whoever awaits one.
     #[track_caller]
     pub fn finish(&self, result: Option<Bundle>) -> Result<()> {
+        self.request(Request::Finish(self.0.id, result))?;
         self.0.is_finishing.set(true);
-        self.request(Request::Finish(self.0.id, result))
+        Ok(())
     }
 
     /// Has it destroyed and made anew, from its saved state.
@@ -243,8 +244,10 @@ impl Instance {
             step.intents
                 .iter()
                 .for_each(|intent| self.activity.new_intent(&self.cx, intent));
-            self.activity.resume(&self.cx);
-            self.state = Resumed;
+            if !self.is_finishing() {
+                self.activity.resume(&self.cx);
+                self.state = Resumed;
+            }
         }
         self.lower(step.to, step.to == Stopped);
     }

@@ -64,6 +64,10 @@ impl Filter {
         }
     }
 
+    pub(crate) fn has_category(&self, category: &str) -> bool {
+        self.categories.iter().any(|own| own == category)
+    }
+
     /// How well an intent passes, if it does.
     pub fn matches(&self, intent: &Intent) -> Option<Grade> {
         let passes = intent.action.iter().all(|it| self.actions.contains(it))

@@ -147,6 +147,12 @@ impl Intent {
         self.flags.contains(&flag)
     }
 
+    /// Whether it has no action, type or scheme. A search for such an intent finds nothing.
+    pub(crate) fn is_vague(&self) -> bool {
+        let scheme = self.uri.as_deref().and_then(|uri| Uri::parse(uri).scheme);
+        self.action.is_none() && self.media_type.is_none() && scheme.is_none()
+    }
+
     /// Whether they are equal but for their flags and their extras.
     pub(crate) fn is_same(&self, other: &Self) -> bool {
         fn key(it: &Intent) -> impl PartialEq {

@@ -12,7 +12,8 @@ use crate::package::{Kind, Target};
 use crate::protocol::{Command, Delivery, Id, Interest, Outcome};
 use crate::{BroadcastResult, Error, Intent, Result};
 
-const MAX_SENDINGS: usize = 1000;
+const LONGEST_PATIENCE: Duration = Duration::from_secs(60 * 60);
+pub(super) const MAX_SENDINGS: usize = 1000;
 const SYSTEM_PREFIX: &str = "frameloop.";
 
 #[derive(Debug)]
@@ -25,6 +26,7 @@ enum Receiver {
 #[derive(Debug)]
 pub(super) struct Sending {
     intent: Intent,
+    origin: Option<String>,
     /// Each with its priority.
     receivers: VecDeque<(i32, Receiver)>,
     /// For an ordered one: the sender's registration.
@@ -58,7 +60,13 @@ impl Manager {
             return Err(Error::Refused(format!(
                 "only the system sends the actions that begin with {SYSTEM_PREFIX:?}"
             )));
-        } else if self.sendings.len() >= MAX_SENDINGS {
+        } else if self
+            .sendings
+            .values()
+            .filter(|it| it.origin.as_deref() == caller)
+            .count()
+            >= MAX_SENDINGS
+        {
             return Err(Error::Refused(format!(
                 "{MAX_SENDINGS} broadcasts are on their way already"
             )));
@@ -69,8 +77,11 @@ impl Manager {
             };
             let is_in_package =
                 intent.package.is_none() || intent.package.as_deref() == self.package_of(it.owner);
-            (is_in_package && intent.component.is_none() && filter.matches(&intent).is_some())
-                .then_some((filter.priority, Receiver::Registered(id)))
+            (is_in_package
+                && !intent.is_vague()
+                && intent.component.is_none()
+                && filter.matches(&intent).is_some())
+            .then_some((filter.priority, Receiver::Registered(id)))
         });
         let reaches_declared = intent.package.is_some()
             || matches!(
@@ -88,13 +99,16 @@ impl Manager {
         receivers.sort_by_key(|it| Reverse(it.0));
         let (id, (sender, patience)) = (
             self.new_id(),
-            ordered.map_or((None, PATIENCE), |(id, patience)| (Some(id), patience)),
+            ordered.map_or((None, PATIENCE), |(id, patience)| {
+                (Some(id), patience.min(LONGEST_PATIENCE))
+            }),
         );
         let (result, awaited) = Default::default();
         self.sendings.insert(
             id,
             Sending {
                 intent,
+                origin: caller.map(str::to_owned),
                 receivers: receivers.into(),
                 sender,
                 patience,
@@ -185,9 +199,12 @@ impl Manager {
                 let Target {
                     package, component, ..
                 } = *target;
-                let is_down = self.stopped.contains(&package)
-                    || self.is_bad(&package) && self.process_of(&package).is_none();
-                self.known(&package).ok().filter(|()| !is_down)?;
+                let is_down =
+                    self.stopped.contains(&package) || self.check_can_work(&package).is_err();
+                self.catalog
+                    .0
+                    .get(&package)
+                    .filter(|it| !is_down && it.components.contains(&component))?;
                 let command = Command::Receiver(component.name, intent, result);
                 Some((
                     self.run(

@@ -10,7 +10,7 @@ use frameloop::time::Timestamp;
 use super::processes::{Job, PATIENCE};
 use super::tasks::Activity;
 use super::{Arrangement, Effect, Manager};
-use crate::ActivityState::{self, Absent, Paused, Resumed, Stopped};
+use crate::ActivityState::{self, Absent, Created, Paused, Resumed, Stopped};
 use crate::package::{Kind, Target};
 use crate::protocol::{Command, Id, Launch, Step};
 use crate::{Bundle, Intent};
@@ -102,7 +102,7 @@ impl Manager {
                 Resumed if has_result => self.step(id, Resumed, false),
                 Resumed if Some(id) != top => self.step(id, Paused, false),
                 Absent | Resumed => {}
-                Paused if it.is_finishing => {}
+                Created | Paused if it.is_finishing => {}
                 _ if it.is_finishing => self.step(id, Absent, false),
                 state if it.wants_relaunch => self.step(id, state, true),
                 _ => {}
@@ -110,8 +110,8 @@ impl Manager {
         }
         let is_busy = |(id, it): (&Id, &Activity)| {
             it.step.is_some_and(|step| step.1)
-                && (Some(*id) != top || it.state != Absent)
-                && !matches!(it.state, Stopped)
+                && Some(*id) != top
+                && (it.state == Resumed || it.is_resuming)
         };
         if self.activities.iter().any(is_busy) {
             return;
@@ -152,7 +152,7 @@ impl Manager {
             .copied()
             .collect::<Vec<_>>()
         {
-            if self.activities[&id].state == Paused {
+            if matches!(self.activities[&id].state, Created | Paused) {
                 self.step(
                     id,
                     if self.activities[&id].is_finishing {
@@ -233,7 +233,8 @@ impl Manager {
         if launches {
             (it.launches, it.wants_relaunch) = ((it.launches.0 + 1, self.now), false);
         }
-        it.is_restorable &= to != Resumed && !launches;
+        it.is_restorable &= to != Resumed && (!launches || it.saved.is_some());
+        it.is_resuming = to == Resumed;
         let (package, step) = (
             it.target.package.clone(),
             Step {

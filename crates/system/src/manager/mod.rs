@@ -6,7 +6,10 @@ mod lifecycle;
 mod processes;
 mod ranks;
 mod services;
+mod starts;
 mod tasks;
+#[cfg(test)]
+mod tests;
 
 use std::collections::{BTreeMap, BTreeSet};
 

@@ -16,6 +16,8 @@ pub(super) const PATIENCE: Duration = Duration::from_secs(10);
 /// A second crash this soon after the first stops background work from starting the package.
 const CRASH_LOOP: Duration = Duration::from_secs(120);
 
+pub(super) const MAX_WORK: usize = 2000;
+
 #[derive(Debug)]
 pub(super) struct Process {
     pub package: String,
@@ -63,6 +65,32 @@ impl Manager {
 
     pub(super) fn is_bad(&self, package: &str) -> bool {
         self.health.get(package).is_some_and(|it| it.is_bad)
+    }
+
+    pub(super) fn forgive_crashes(&mut self, package: &str) {
+        if let Some(health) = self.health.get_mut(package) {
+            health.is_bad = false;
+        }
+    }
+
+    /// Whether a package may be given work for a service or a receiver.
+    pub(super) fn check_can_work(&self, package: &str) -> Result<()> {
+        match self.process_of(package) {
+            None if self.is_bad(package) => Err(Error::Failed(format!("{package} keeps crashing"))),
+            Some(id)
+                if self
+                    .work
+                    .values()
+                    .filter(|work| work.process == Some(id))
+                    .count()
+                    >= MAX_WORK =>
+            {
+                Err(Error::Refused(format!(
+                    "{package} has {MAX_WORK} calls that it has not answered"
+                )))
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Starts the package's process if need be. Its providers are made before anything else.

@@ -20,6 +20,8 @@ const LONGEST_DELAY: Duration = Duration::from_secs(60);
 /// A command that the service never returns from is given up after so many tries.
 const MAX_DELIVERIES: u32 = 3;
 const MAX_COMMANDS: usize = 1000;
+const RESTART_SPACING: Duration = Duration::from_secs(10);
+pub(super) const MAX_IDLE_BINDINGS: usize = 100;
 
 #[derive(Debug, Default)]
 pub(super) struct Service {
@@ -44,6 +46,7 @@ struct Start {
     intent: Option<Intent>,
     /// How often it has been given without an answer.
     deliveries: u32,
+    delivered_at: Timestamp,
 }
 
 /// The connections that were made with one intent.
@@ -90,6 +93,7 @@ impl Service {
             id: self.last_command,
             intent,
             deliveries: 0,
+            delivered_at: Timestamp::default(),
         });
     }
 
@@ -104,6 +108,9 @@ impl Service {
     /// The calls that bring a service that is wanted up to date.
     fn bring_up(&mut self, now: Timestamp, effects: &mut Vec<Effect>) -> Vec<ServiceCall> {
         let mut calls = Vec::from_iter(self.created.is_none().then_some(ServiceCall::Create));
+        if self.created.is_none() && self.started.is_some() && self.waiting.is_empty() {
+            self.add_command(None);
+        }
         self.created.get_or_insert(now);
         for binding in &mut self.bindings {
             let (has_clients, intent) = (!binding.connections.is_empty(), binding.intent.clone());
@@ -128,6 +135,7 @@ impl Service {
         }
         for mut start in self.waiting.drain(..) {
             start.deliveries += 1;
+            start.delivered_at = now;
             calls.push(ServiceCall::Command(start.intent.clone(), start.id));
             self.delivered.push(start);
         }
@@ -138,9 +146,7 @@ impl Service {
 impl Manager {
     fn service_for(&mut self, caller: Option<&str>, intent: &Intent) -> Result<&mut Service> {
         let target = self.catalog.resolve(Kind::Service, intent, caller)?;
-        if self.is_bad(&target.package) && self.process_of(&target.package).is_none() {
-            return Err(Error::Failed(format!("{} keeps crashing", target.package)));
-        }
+        self.check_can_work(&target.package)?;
         self.stopped.remove(&target.package);
         Ok(self
             .services
@@ -209,6 +215,12 @@ impl Manager {
             },
         );
         service.restart_at.take_if(|_| creates);
+        let is_idle = |binding: &Binding| binding.connections.is_empty() && !binding.is_bound;
+        if service.bindings.iter().filter(|it| is_idle(it)).count() > MAX_IDLE_BINDINGS
+            && let Some(oldest) = service.bindings.iter().position(is_idle)
+        {
+            service.bindings.remove(oldest);
+        }
         Ok(())
     }
 
@@ -224,18 +236,14 @@ impl Manager {
             let Some(service) = self.services.get_mut(&key) else {
                 continue;
             };
-            let is_restart = service.restart_at.take_if(|at| *at <= self.now).is_some();
-            if is_restart && service.started.is_some() && service.waiting.is_empty() {
-                service.add_command(None);
+            if service.is_wanted() {
+                service.restart_at.take_if(|at| *at <= self.now);
             }
             let calls = match (service.is_wanted(), service.restart_at, service.created) {
                 (true, None, _) => service.bring_up(self.now, &mut self.effects),
                 (true, Some(_), _) => continue,
                 // Its connections wait for somebody to start it.
-                (false, _, None) if service.connections().next().is_some() => {
-                    service.restart_at = None;
-                    continue;
-                }
+                (false, None, None) if service.connections().next().is_some() => continue,
                 (false, ..) => self.end_service(&key),
             };
             for call in calls {
@@ -336,12 +344,12 @@ impl Manager {
     }
 
     pub(super) fn lose_services(&mut self, package: &str) {
-        for service in self
-            .services
-            .iter_mut()
-            .filter(|it| it.0.0 == package)
-            .map(|it| it.1)
-        {
+        for key in self.services_of(package) {
+            let mut others = Vec::from_iter(self.services.values().filter_map(|it| it.restart_at));
+            others.sort_unstable();
+            let Some(service) = self.services.get_mut(&key) else {
+                continue;
+            };
             let Some(created) = service.created.take() else {
                 continue;
             };
@@ -354,20 +362,38 @@ impl Manager {
                     binding.wants_rebind,
                 ) = Default::default();
             }
-            let again = service
-                .delivered
-                .drain(..)
-                .filter(|it| it.deliveries < MAX_DELIVERIES && it.intent.is_some());
+            let again = Vec::from_iter(
+                service
+                    .delivered
+                    .drain(..)
+                    .filter(|it| it.deliveries < MAX_DELIVERIES && it.intent.is_some()),
+            );
+            let age = again
+                .iter()
+                .map(|it| self.now - it.delivered_at)
+                .max()
+                .unwrap_or_default();
+            let least = age.saturating_mul(2).clamp(FIRST_DELAY, LONGEST_DELAY);
+            let again = again.into_iter();
             service.waiting = again.chain(service.waiting.drain(..)).collect();
             service
                 .started
                 .take_if(|_| service.waiting.is_empty() && service.restart != Restart::Sticky);
             service.delay = if self.now - created >= LONGEST_DELAY {
-                FIRST_DELAY
+                least
             } else {
-                (service.delay * 4).clamp(FIRST_DELAY, LONGEST_DELAY)
+                (service.delay * 4).clamp(least, LONGEST_DELAY)
             };
-            (service.restart_at, service.notice) = (Some(self.now + service.delay), None);
+            let mut at = self.now + service.delay;
+            for other in others {
+                if at < other + RESTART_SPACING && other < at + RESTART_SPACING {
+                    at = other + RESTART_SPACING;
+                }
+            }
+            (service.restart_at, service.notice) = (Some(at), None);
+            if !service.is_wanted() {
+                self.end_service(&key);
+            }
         }
         if self.is_bad(package) {
             self.remove_services(package);

@@ -21,6 +21,22 @@ impl Target {
     pub fn is(&self, other: &Self) -> bool {
         (&self.package, &self.component.name) == (&other.package, &other.component.name)
     }
+
+    /// Whether an intent starts it as the home screen, which its manifest must allow.
+    pub fn is_home_for(&self, intent: &Intent) -> bool {
+        intent.categories.contains(Intent::HOME)
+            && self
+                .component
+                .filters
+                .iter()
+                .any(|filter| filter.has_category(Intent::HOME))
+    }
+}
+
+impl std::fmt::Display for Target {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{} of {}", self.component.name, self.package)
+    }
 }
 
 impl Catalog {
@@ -35,8 +51,7 @@ impl Catalog {
         let reachable = components.filter(|(package, it)| {
             it.kind == kind && (it.is_exported || caller.is_none_or(|caller| caller == *package))
         });
-        let is_vague =
-            intent.action.is_none() && intent.media_type.is_none() && intent.uri.is_none();
+        let is_vague = intent.is_vague();
         let needs_default =
             kind == Kind::Activity && intent.action.as_deref() != Some(Intent::MAIN);
         let mut found = Vec::from_iter(reachable.filter_map(|(package, component)| {
@@ -111,8 +126,14 @@ impl Catalog {
 
     /// Whether a package may be added, or may replace the one of its name.
     pub fn admit(&self, new: &Manifest) -> Result<()> {
-        let padded =
-            |it: &Manifest| Vec::from_iter(it.version.iter().copied().chain([0; 8]).take(8));
+        let padded = |it: &Manifest| {
+            it.version[..it
+                .version
+                .iter()
+                .rposition(|&part| part != 0)
+                .map_or(0, |last| last + 1)]
+                .to_vec()
+        };
         if let Some(old) = self
             .0
             .get(&new.name)

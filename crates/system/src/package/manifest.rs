@@ -52,6 +52,13 @@ pub(crate) enum LaunchMode {
     SingleInstance,
 }
 
+impl LaunchMode {
+    /// Whether the system has at most one instance of the activity.
+    pub fn is_unique(self) -> bool {
+        matches!(self, Self::SingleTask | Self::SingleInstance)
+    }
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Component {
     pub kind: Kind,
