@@ -65,12 +65,81 @@ fn a_bad_manifest_gets_its_line_and_nothing_in_one_leads_out_of_its_folder() {
             "another component",
         ),
         ("name = 'a'\n[[provider]]\nname = 'P'", 3, "authority"),
+        (
+            "name = 'a'\nprovider = [{ name = 'P', authority = 'p' },\n{ name = 'Q', authority = 'p' }]",
+            3,
+            "another provider",
+        ),
+        ("name = 'a'\r\ncolor = '#+12345'", 2, "#RRGGBB"),
+        ("name = 'a'\nversion = 1.2.3", 2, "quotes"),
+        ("name = 'a'\n[version]\nmajor = 1", 2, "numbers"),
+        ("name = 'a'\ncommand = 'x'\nargs = ['-p', 80]", 3, "quotes"),
+        ("name = 'a'\nactivity = 'Main'", 2, "a table"),
+        (
+            "name = 'a'\n[activity]\nname = 'A'\nmode = 1",
+            4,
+            "unknown field `mode`",
+        ),
+        (
+            "name = 'a'\n[activity]\nname = 'A'\n[activity]\nname = 'B'",
+            4,
+            "[[activity]]",
+        ),
+        (
+            "name = 'a'\n[activity]\nname = 'A'\nexecutable = 'x'",
+            4,
+            "above the first table",
+        ),
+        (
+            "name = 'a'\n[activity]\nname = 'A'\n[activity.filter]\ntype = 'pdf'",
+            5,
+            "text/plain",
+        ),
+        (
+            "name = 'a'\n[activity]\nname = 'A'\n[activity.filter]\nscheme = 'http://'",
+            5,
+            "://",
+        ),
+        (
+            "name = 'a'\n[activity]\nname = 'A'\n[activity.filter]\nhost = 'x.org'",
+            5,
+            "add `scheme`",
+        ),
+        (
+            "name = 'a'\n[activity]\nname = 'A'\n[activity.filter]\nscheme = 'file'\npath-suffix = '.x'",
+            6,
+            "add `host",
+        ),
     ] {
         let error = text.parse::<Manifest>().unwrap_err();
         assert!(
             matches!(&error, Error::Manifest(at, why) if *at == line && why.contains(reason)),
             "{text:?}: {error}"
         );
+    }
+}
+
+#[test]
+fn a_manifest_may_have_single_tables_and_other_spellings() {
+    let usual = "name = 'a'
+        [[activity]]
+        name = 'A'
+        launch-mode = 'single-top'
+        [[activity.filter]]
+        type = 'a/b'
+        scheme = 's'
+        host = 'h'
+        path-prefix = '/p'";
+    let single_tables = usual.replace("[[", "[").replace("]]", "]");
+    let android = usual
+        .replace("launch-mode = 'single-top'", "launchMode = 'singleTop'")
+        .replace("filter", "intent-filter")
+        .replace("type", "mimeType")
+        .replace("path-prefix", "pathPrefix");
+    let windows = format!("\u{FEFF}{}", single_tables.replace('\n', "\r\n"));
+    let expected: Manifest = usual.parse().unwrap();
+    for text in [single_tables, android, windows, usual.replace('-', "_")] {
+        assert_eq!(text.parse().as_ref(), Ok(&expected), "{text}");
     }
 }
 

@@ -196,15 +196,17 @@ impl Manager {
                 Some((work, self.package_of(process).unwrap_or_default().into()))
             }
             Receiver::Declared(target) => {
+                if !self.catalog.still_has(&target) {
+                    return None;
+                }
                 let Target {
                     package, component, ..
                 } = *target;
                 let is_down =
                     self.stopped.contains(&package) || self.check_can_work(&package).is_err();
-                self.catalog
-                    .0
-                    .get(&package)
-                    .filter(|it| !is_down && it.components.contains(&component))?;
+                if is_down {
+                    return None;
+                }
                 let command = Command::Receiver(component.name, intent, result);
                 Some((
                     self.run(

@@ -7,7 +7,6 @@ use frameloop::binder::Object;
 use frameloop::time::Timestamp;
 
 use super::{Effect, Manager};
-use crate::package::Kind;
 use crate::protocol::{Command, Id, Outcome, ServiceCall};
 use crate::{Error, Intent, Result};
 
@@ -214,20 +213,9 @@ impl Manager {
     }
 
     pub(super) fn find_provider(&self, caller: Option<&str>, authority: &str) -> Result<String> {
-        match self.catalog.provider(authority) {
-            Some((package, it))
-                if it.kind == Kind::Provider
-                    && (it.is_exported || caller.is_none_or(|it| it == package.name)) =>
-            {
-                Ok(package.name.clone())
-            }
-            Some(_) => Err(Error::Refused(format!(
-                "the provider {authority:?} is not exported"
-            ))),
-            None => Err(Error::NotFound(format!(
-                "provider with the authority {authority:?}"
-            ))),
-        }
+        self.catalog
+            .resolve_provider(authority, caller)
+            .map(str::to_owned)
     }
 
     /// `None` means that [`Effect::Published`] will answer.

@@ -2,10 +2,12 @@
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
+use std::fmt;
 
 use super::{Component, Kind, Manifest};
-use crate::{Error, Intent, Result};
+use crate::{Error, Grade, Intent, Result};
 
+/// The manifests, by the names of their packages.
 #[derive(Debug, Default)]
 pub(crate) struct Catalog(pub BTreeMap<String, Manifest>);
 
@@ -14,12 +16,14 @@ pub(crate) struct Catalog(pub BTreeMap<String, Manifest>);
 pub(crate) struct Target {
     pub package: String,
     pub component: Component,
+    /// The priority of the filter that the intent passed.
     pub priority: i32,
 }
 
 impl Target {
+    /// Whether they are the same component.
     pub fn is(&self, other: &Self) -> bool {
-        (&self.package, &self.component.name) == (&other.package, &other.component.name)
+        self.package == other.package && self.component.name == other.component.name
     }
 
     /// Whether an intent starts it as the home screen, which its manifest must allow.
@@ -33,51 +37,52 @@ impl Target {
     }
 }
 
-impl std::fmt::Display for Target {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "{} of {}", self.component.name, self.package)
+impl fmt::Display for Target {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            f,
+            "the {} {} of {}",
+            self.component.kind, self.component.name, self.package
+        )
     }
 }
 
+/// How well a component suits an intent. The greater is the better.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Score {
+    priority: i32,
+    /// `None` if the intent names the component.
+    grade: Option<Grade>,
+}
+
 impl Catalog {
-    /// The best first. Another package's `caller` reaches only what is exported.
+    /// The components that suit an intent, the best first. `caller` is `None` outside any package.
     pub fn query(&self, kind: Kind, intent: &Intent, caller: Option<&str>) -> Vec<Target> {
-        let packages = self
-            .0
-            .values()
-            .filter(|it| intent.package.as_ref().is_none_or(|name| *name == it.name));
-        let components = packages
-            .flat_map(|package| package.components.iter().map(move |it| (&package.name, it)));
-        let reachable = components.filter(|(package, it)| {
-            it.kind == kind && (it.is_exported || caller.is_none_or(|caller| caller == *package))
-        });
-        let is_vague = intent.is_vague();
-        let needs_default =
-            kind == Kind::Activity && intent.action.as_deref() != Some(Intent::MAIN);
-        let mut found = Vec::from_iter(reachable.filter_map(|(package, component)| {
-            let filters = component.filters.iter().filter(|it| {
-                !is_vague
-                    && (!needs_default || it.categories.iter().any(|it| it == Intent::DEFAULT))
-            });
-            let (priority, grade) = match &intent.component {
-                Some(name) => {
-                    (*name == component.name && intent.package.is_some()).then_some((0, None))?
+        let mut found = Vec::new();
+        for (package, manifest) in &self.0 {
+            if intent
+                .package
+                .as_ref()
+                .is_some_and(|wanted| wanted != package)
+            {
+                continue;
+            }
+            for component in &manifest.components {
+                if component.kind == kind
+                    && can_reach(caller, package, component)
+                    && let Some(score) = score(component, intent)
+                {
+                    found.push((score, package, component));
                 }
-                None => filters
-                    .filter_map(|it| Some((it.priority, Some(it.matches(intent)?))))
-                    .max()?,
-            };
-            Some((
-                Target {
-                    package: package.clone(),
-                    component: component.clone(),
-                    priority,
-                },
-                grade,
-            ))
-        }));
-        found.sort_by_key(|(target, grade)| Reverse((target.priority, *grade)));
-        found.into_iter().map(|it| it.0).collect()
+            }
+        }
+        found.sort_by_key(|&(score, ..)| Reverse(score));
+        let targets = found.into_iter().map(|(score, package, component)| Target {
+            package: package.clone(),
+            component: component.clone(),
+            priority: score.priority,
+        });
+        targets.collect()
     }
 
     /// The one activity or service that an intent is for.
@@ -88,56 +93,67 @@ impl Catalog {
             ));
         }
         let mut found = self.query(kind, intent, caller);
-        let tied = found.iter().filter(|it| it.priority == found[0].priority);
-        let what = format!("{kind:?}").to_lowercase();
-        match (tied.clone().count(), &intent.package, &intent.component) {
-            (0, Some(package), _) if !self.0.contains_key(package) => {
-                Err(Error::NotFound(format!("package named {package:?}")))
-            }
-            (0, ..) if !self.query(kind, intent, None).is_empty() => {
-                Err(Error::Refused(format!("the {what} is not exported")))
-            }
-            (0, Some(package), Some(name)) => Err(Error::NotFound(format!(
-                "{what} named {name:?} in {package}"
-            ))),
-            (0, ..) => Err(Error::NotFound(format!(
-                "{what} for the action {:?}",
-                intent.action.as_deref().unwrap_or_default()
-            ))),
-            (2.., None, _) => Err(Error::Ambiguous(
-                tied.map(|it| (it.package.clone(), it.component.name.clone()))
-                    .collect(),
-            )),
-            _ => Ok(found.swap_remove(0)),
+        let Some(best) = found.first().map(|target| target.priority) else {
+            return Err(self.explain_miss(kind, intent));
+        };
+        found.retain(|target| target.priority == best);
+        if found.len() > 1 && intent.package.is_none() {
+            let tied = found
+                .into_iter()
+                .map(|target| (target.package, target.component.name));
+            return Err(Error::Ambiguous(tied.collect()));
         }
+        Ok(found.swap_remove(0))
     }
 
-    pub fn provider(&self, authority: &str) -> Option<(&Manifest, &Component)> {
-        self.0.values().find_map(|package| {
-            Some((
-                package,
-                package
-                    .components
-                    .iter()
-                    .find(|it| it.authority.as_deref() == Some(authority))?,
-            ))
+    fn explain_miss(&self, kind: Kind, intent: &Intent) -> Error {
+        if !self.query(kind, intent, None).is_empty() {
+            return Error::Refused(format!("the {kind} is not exported"));
+        }
+        let action = intent.action.as_deref().unwrap_or_default();
+        Error::NotFound(match (&intent.package, &intent.component) {
+            (Some(package), _) if !self.0.contains_key(package) => {
+                format!("package named {package:?}")
+            }
+            (Some(package), Some(name)) => format!("{kind} named {name:?} in {package}"),
+            _ => format!("{kind} for the action {action:?}"),
+        })
+    }
+
+    /// Whether a component that was found earlier has come through any updates unchanged.
+    pub fn still_has(&self, target: &Target) -> bool {
+        self.0
+            .get(&target.package)
+            .is_some_and(|manifest| manifest.components.contains(&target.component))
+    }
+
+    /// The package of the provider with this authority, if `caller` may use it.
+    pub fn resolve_provider(&self, authority: &str, caller: Option<&str>) -> Result<&str> {
+        let Some((package, provider)) = self.provider(authority) else {
+            return Err(Error::NotFound(format!(
+                "provider with the authority {authority:?}"
+            )));
+        };
+        if !can_reach(caller, package, provider) {
+            return Err(Error::Refused(format!(
+                "the provider {authority:?} is not exported"
+            )));
+        }
+        Ok(package)
+    }
+
+    /// The provider with this authority, after the name of its package.
+    fn provider(&self, authority: &str) -> Option<(&str, &Component)> {
+        self.0.values().find_map(|manifest| {
+            let (provider, _) = manifest.providers().find(|&(_, own)| own == authority)?;
+            Some((manifest.name(), provider))
         })
     }
 
     /// Whether a package may be added, or may replace the one of its name.
     pub fn admit(&self, new: &Manifest) -> Result<()> {
-        let padded = |it: &Manifest| {
-            it.version[..it
-                .version
-                .iter()
-                .rposition(|&part| part != 0)
-                .map_or(0, |last| last + 1)]
-                .to_vec()
-        };
-        if let Some(old) = self
-            .0
-            .get(&new.name)
-            .filter(|old| padded(old) > padded(new))
+        if let Some(old) = self.0.get(&new.name)
+            && old.is_later_than(new)
         {
             return Err(Error::Refused(format!(
                 "{} has version {} already, which is later than {}",
@@ -146,19 +162,45 @@ impl Catalog {
                 new.version_text()
             )));
         }
-        let authorities = new
-            .components
-            .iter()
-            .filter_map(|it| it.authority.as_deref());
-        match authorities
-            .filter_map(|it| Some((it, self.provider(it)?.0)))
-            .find(|it| it.1.name != new.name)
-        {
-            Some((authority, owner)) => Err(Error::Refused(format!(
-                "the authority {authority} belongs to {}",
-                owner.name
-            ))),
-            None => Ok(()),
+        for (_, authority) in new.providers() {
+            if let Some((owner, _)) = self.provider(authority)
+                && owner != new.name
+            {
+                return Err(Error::Refused(format!(
+                    "the authority {authority} belongs to {owner}"
+                )));
+            }
         }
+        Ok(())
     }
+}
+
+/// A package reaches only the exported components of others.
+fn can_reach(caller: Option<&str>, package: &str, component: &Component) -> bool {
+    component.is_exported || caller.is_none_or(|caller| caller == package)
+}
+
+fn score(component: &Component, intent: &Intent) -> Option<Score> {
+    if let Some(name) = &intent.component {
+        let is_named = *name == component.name && intent.package.is_some();
+        return is_named.then(Score::default);
+    }
+    if intent.is_vague() {
+        return None;
+    }
+    // The filters for the launcher and for the home screen need not list the default category.
+    let needs_default =
+        component.kind == Kind::Activity && intent.action.as_deref() != Some(Intent::MAIN);
+    component
+        .filters
+        .iter()
+        .filter(|filter| !needs_default || filter.has_category(Intent::DEFAULT))
+        .filter_map(|filter| {
+            let grade = filter.matches(intent)?;
+            Some(Score {
+                priority: filter.priority,
+                grade: Some(grade),
+            })
+        })
+        .max()
 }

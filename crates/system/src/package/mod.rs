@@ -1,7 +1,9 @@
 //! Packages: their manifests, the ones that a system has, and their folders.
 
 mod catalog;
+mod checks;
 mod manifest;
+mod schema;
 mod store;
 
 pub(crate) use self::catalog::{Catalog, Target};
