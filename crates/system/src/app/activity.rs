@@ -56,8 +56,15 @@ struct Shared {
     id: Id,
     intent: Intent,
     is_finishing: Cell<bool>,
-    /// `None` once it has been destroyed. The window is dropped before its views, so that its last picture is kept.
-    window: RefCell<Option<(Window, Vec<Box<dyn Any>>)>>,
+    /// `None` once the activity has been destroyed.
+    owned: RefCell<Option<Owned>>,
+}
+
+/// What lasts until an activity is destroyed.
+struct Owned {
+    /// The window is dropped before its views, so that its last picture is kept.
+    window: Window,
+    kept: Vec<Box<dyn Any>>,
 }
 
 #[allow(clippy::missing_errors_doc)]
@@ -75,13 +82,7 @@ impl ActivityContext {
     /// Shows a view that fills its window, until it is destroyed.
     #[track_caller]
     pub fn show<V: View>(&self, view: V) -> Result<ViewHandle<V>> {
-        let parent = self
-            .0
-            .window
-            .borrow()
-            .as_ref()
-            .map(|it| it.0.id())
-            .ok_or_else(destroyed)?;
+        let parent = self.with_window(Window::id)?;
         let root = self
             .app()
             .add_view(LayerOptions::new().parent(parent), view)
@@ -93,20 +94,21 @@ impl ActivityContext {
 
     /// Adds a dialog or a panel to its window. After the activity's end this is a plain error.
     pub fn add_window(&self, attributes: WindowAttributes) -> Result<Window> {
-        self.0
-            .window
-            .borrow()
-            .as_ref()
-            .ok_or_else(destroyed)?
-            .0
-            .add_window(attributes)
+        self.with_window(|window| window.add_window(attributes))?
             .map_err(Error::system)
+    }
+
+    fn with_window<T>(&self, f: impl FnOnce(&Window) -> T) -> Result<T> {
+        match &*self.0.owned.borrow() {
+            Some(owned) => Ok(f(&owned.window)),
+            None => Err(Error::Refused("the activity has been destroyed".into())),
+        }
     }
 
     /// Keeps a value, such as a [`Registration`](crate::Registration), until it is destroyed.
     pub fn keep(&self, value: impl Any) {
-        if let Some((_, kept)) = &mut *self.0.window.borrow_mut() {
-            kept.push(Box::new(value));
+        if let Some(owned) = &mut *self.0.owned.borrow_mut() {
+            owned.kept.push(Box::new(value));
         }
     }
 
@@ -145,10 +147,6 @@ impl ActivityContext {
     }
 }
 
-fn destroyed() -> Error {
-    Error::Refused("the activity has been destroyed".into())
-}
-
 impl Deref for ActivityContext {
     type Target = Context;
 
@@ -183,18 +181,21 @@ impl Instance {
         id: Id,
         launch: Launch,
     ) -> Result<Self, LayerError> {
-        let attributes = launch.task.into_iter().fold(
-            WindowAttributes::app().title(launch.name),
-            WindowAttributes::task,
-        );
-        let window = RefCell::new(Some((app.add_window(attributes)?, Vec::new())));
+        let mut attributes = WindowAttributes::app().title(launch.name);
+        if let Some(task) = launch.task {
+            attributes = attributes.task(task);
+        }
+        let owned = Owned {
+            window: app.add_window(attributes)?,
+            kept: Vec::new(),
+        };
         let cx = ActivityContext(Rc::new(Shared {
             context: context.clone(),
             app: app.clone(),
             id,
             intent: launch.intent,
             is_finishing: false.into(),
-            window,
+            owned: RefCell::new(Some(owned)),
         }));
         activity.create(&cx, launch.saved.as_ref());
         let mut instance = Self {
@@ -205,11 +206,11 @@ impl Instance {
         };
         if !instance.is_finishing() {
             instance.start();
-            launch
-                .saved
-                .iter()
-                .filter(|_| !instance.cx.0.is_finishing.get())
-                .for_each(|saved| instance.activity.restore(&instance.cx, saved));
+        }
+        if let Some(saved) = &launch.saved
+            && !instance.is_finishing()
+        {
+            instance.activity.restore(&instance.cx, saved);
         }
         Ok(instance)
     }
@@ -234,25 +235,32 @@ impl Instance {
         if self.state == Stopped && matches!(step.to, Paused | Resumed) && !self.is_finishing() {
             self.start();
         }
-        if self.state == Resumed && !(step.results.is_empty() && step.intents.is_empty()) {
+        // Results and new intents come just before a resume, so a resumed activity pauses first.
+        let has_news = !step.results.is_empty() || !step.intents.is_empty();
+        if self.state == Resumed && has_news {
             self.lower(Paused, false);
         }
         if self.state == Paused && (step.to == Resumed || is_new) && !self.is_finishing() {
-            step.results.iter().for_each(|(request, result)| {
-                self.activity.result(&self.cx, *request, result.as_ref())
-            });
-            step.intents
-                .iter()
-                .for_each(|intent| self.activity.new_intent(&self.cx, intent));
-            if !self.is_finishing() {
-                self.activity.resume(&self.cx);
-                self.state = Resumed;
-            }
+            self.resume(step);
         }
         self.lower(step.to, step.to == Stopped);
     }
 
-    /// Takes it down as far as `to`.
+    /// Gives it its results and new intents, and resumes it unless one of those finishes it.
+    fn resume(&mut self, step: &Step) {
+        for (request, result) in &step.results {
+            self.activity.result(&self.cx, *request, result.as_ref());
+        }
+        for intent in &step.intents {
+            self.activity.new_intent(&self.cx, intent);
+        }
+        if !self.is_finishing() {
+            self.activity.resume(&self.cx);
+            self.state = Resumed;
+        }
+    }
+
+    /// Takes it down as far as `to`. With `saves`, it saves its state if it stops and is not finishing.
     pub(super) fn lower(&mut self, to: ActivityState, saves: bool) {
         if self.state == Resumed && to != Resumed {
             self.activity.pause(&self.cx);
@@ -273,9 +281,9 @@ impl Instance {
     }
 }
 
-/// Its views may hold its context, which would keep them for ever.
+/// An activity's views may hold its context, and that cycle would keep both for ever.
 impl Drop for Instance {
     fn drop(&mut self) {
-        self.cx.0.window.take();
+        self.cx.0.owned.take();
     }
 }

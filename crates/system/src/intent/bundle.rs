@@ -39,7 +39,7 @@ impl Bundle {
         let others: usize = self
             .0
             .iter()
-            .filter(|it| it.0 != key)
+            .filter(|&(other, _)| other != key)
             .map(|(key, value)| key.len() + value.len())
             .sum();
         if others + key.len() + value.len() > MAX_BYTES {

@@ -70,100 +70,119 @@ impl Filter {
 
     /// How well an intent passes, if it does.
     pub fn matches(&self, intent: &Intent) -> Option<Grade> {
-        let passes = intent.action.iter().all(|it| self.actions.contains(it))
-            && intent
-                .categories
-                .iter()
-                .all(|it| self.categories.contains(it));
-        let uri = intent.uri.as_deref().map(Uri::parse);
-        let grade = match (self.schemes.is_empty(), self.types.is_empty()) {
-            _ if !passes => return None,
-            (true, true) => uri.is_none().then_some(Grade::Empty)?,
-            (true, false) => matches!(
-                uri.and_then(|it| it.scheme),
-                None | Some("" | "content" | "file")
-            )
-            .then_some(Grade::Empty)?,
-            (false, _) => self.match_uri(uri.unwrap_or_default())?,
-        };
+        let has_action = intent
+            .action
+            .as_ref()
+            .is_none_or(|action| self.actions.contains(action));
+        let has_categories = intent
+            .categories
+            .iter()
+            .all(|category| self.has_category(category));
+        if !has_action || !has_categories {
+            return None;
+        }
+        let grade = self.match_uri(intent.uri.as_deref().map(Uri::parse))?;
         match &intent.media_type {
-            None => self.types.is_empty().then_some(grade),
-            Some(theirs) => self
+            Some(wanted) => self
                 .types
                 .iter()
-                .any(|ours| is_same_type(ours, theirs))
+                .any(|own| types_overlap(own, wanted))
                 .then_some(Grade::Type),
+            None => self.types.is_empty().then_some(grade),
         }
     }
 
-    fn match_uri(&self, uri: Uri<'_>) -> Option<Grade> {
-        self.schemes
-            .iter()
-            .find(|it| *it == uri.scheme.unwrap_or_default())?;
-        if self.ssps.iter().any(|it| it.matches(uri.ssp)) {
+    fn match_uri(&self, uri: Option<Uri<'_>>) -> Option<Grade> {
+        let scheme = uri.and_then(|uri| uri.scheme).unwrap_or_default();
+        if self.schemes.is_empty() {
+            // A filter with only types takes the URIs whose content is on this machine.
+            let is_local = matches!(scheme, "" | "content" | "file");
+            let passes = uri.is_none() || is_local && !self.types.is_empty();
+            return passes.then_some(Grade::Empty);
+        }
+        if !self.schemes.iter().any(|own| own == scheme) {
+            return None;
+        }
+        let uri = uri.unwrap_or_default();
+        if self.ssps.iter().any(|pattern| pattern.matches(uri.ssp)) {
             return Some(Grade::Ssp);
-        } else if self.hosts.is_empty() {
+        }
+        if self.hosts.is_empty() {
             return self.ssps.is_empty().then_some(Grade::Scheme);
         }
-        let host = uri.host?.to_lowercase();
-        let grade = self.hosts.iter().find_map(|wanted| {
-            let (name, port) = split_port(wanted);
-            let name = name.to_lowercase();
-            let is_host = name
-                .strip_prefix('*')
-                .map_or(name == host, |suffix| host.ends_with(suffix));
-            (is_host && port.is_none_or(|port| uri.port == Some(port)))
-                .then_some(port.map_or(Grade::Host, |_| Grade::Port))
-        })?;
-        match self.paths.is_empty() {
-            true => Some(grade),
-            false => self
-                .paths
-                .iter()
-                .any(|it| it.matches(uri.path))
-                .then_some(Grade::Path),
+        let grade = self.hosts.iter().find_map(|host| match_host(host, uri))?;
+        if self.paths.is_empty() {
+            return Some(grade);
         }
+        self.paths
+            .iter()
+            .any(|pattern| pattern.matches(uri.path))
+            .then_some(Grade::Path)
     }
 }
 
-fn is_same_type(a: &str, b: &str) -> bool {
-    let covers = |wide: &str, other: &str| {
-        wide == "*/*"
-            || wide
-                .strip_suffix('*')
-                .is_some_and(|it| it.ends_with('/') && other.starts_with(it))
+/// `wanted` is one of a filter's hosts.
+fn match_host(wanted: &str, uri: Uri<'_>) -> Option<Grade> {
+    let host = uri.host?.to_lowercase();
+    let wanted = wanted.to_lowercase();
+    let (name, port) = split_port(&wanted);
+    let has_name = match name.strip_prefix('*') {
+        Some(suffix) => host.ends_with(suffix),
+        None => host == name,
     };
-    a == b || covers(a, b) || covers(b, a)
+    match port {
+        None => has_name.then_some(Grade::Host),
+        Some(_) => (has_name && uri.port == port).then_some(Grade::Port),
+    }
+}
+
+/// Either type may have a wildcard.
+fn types_overlap(a: &str, b: &str) -> bool {
+    a == b || wildcard_covers(a, b) || wildcard_covers(b, a)
+}
+
+fn wildcard_covers(wildcard: &str, media_type: &str) -> bool {
+    match wildcard.strip_suffix('*') {
+        Some("*/") => true,
+        Some(base) => base.ends_with('/') && media_type.starts_with(base),
+        None => false,
+    }
 }
 
 impl Pattern {
     fn matches(&self, text: &str) -> bool {
         match self {
-            Self::Literal(it) => text == it,
-            Self::Prefix(it) => text.starts_with(it),
-            Self::Suffix(it) => text.ends_with(it),
-            Self::Glob(it) => is_glob_match(it, text),
+            Self::Literal(literal) => text == literal,
+            Self::Prefix(prefix) => text.starts_with(prefix),
+            Self::Suffix(suffix) => text.ends_with(suffix),
+            Self::Glob(glob) => is_glob_match(glob, text),
         }
     }
 }
 
-/// It keeps every length of the text that the pattern so far can match, so it never has to go back.
+/// Tracks every prefix of the text that the pattern so far can match, so it never has to backtrack.
 fn is_glob_match(pattern: &str, text: &str) -> bool {
-    let (text, mut pattern) = (Vec::from_iter(text.chars()), pattern.chars().peekable());
-    let mut reached = Vec::from_iter((0..=text.len()).map(|len| len == 0));
-    while let Some(first) = pattern.next() {
-        let wanted = if first == '\\' {
-            pattern.next().or(Some(first))
-        } else {
-            Some(first).filter(|&it| it != '.')
+    let text: Vec<char> = text.chars().collect();
+    // Indexed by the prefix's length.
+    let mut reached = vec![false; text.len() + 1];
+    reached[0] = true;
+    let mut pattern = pattern.chars().peekable();
+    while let Some(symbol) = pattern.next() {
+        let wanted = match symbol {
+            '.' => None,
+            '\\' => Some(pattern.next().unwrap_or(symbol)),
+            _ => Some(symbol),
         };
-        let fits = |at: usize| wanted.is_none_or(|it| it == text[at]);
-        if pattern.next_if_eq(&'*').is_some() {
-            (0..text.len()).for_each(|at| reached[at + 1] |= reached[at] && fits(at));
+        let fits = |at: usize| wanted.is_none_or(|wanted| wanted == text[at]);
+        let repeats = pattern.next_if_eq(&'*').is_some();
+        if repeats {
+            for at in 0..text.len() {
+                reached[at + 1] |= reached[at] && fits(at);
+            }
         } else {
-            (0..text.len())
-                .rev()
-                .for_each(|at| reached[at + 1] = reached[at] && fits(at));
+            for at in (0..text.len()).rev() {
+                reached[at + 1] = reached[at] && fits(at);
+            }
             reached[0] = false;
         }
     }

@@ -155,16 +155,11 @@ impl Intent {
 
     /// Whether they are equal but for their flags and their extras.
     pub(crate) fn is_same(&self, other: &Self) -> bool {
-        fn key(it: &Intent) -> impl PartialEq {
-            (
-                &it.action,
-                &it.categories,
-                &it.uri,
-                &it.media_type,
-                &it.package,
-                &it.component,
-            )
-        }
-        key(self) == key(other)
+        self.action == other.action
+            && self.categories == other.categories
+            && self.uri == other.uri
+            && self.media_type == other.media_type
+            && self.package == other.package
+            && self.component == other.component
     }
 }

@@ -13,10 +13,12 @@ pub(crate) struct Uri<'a> {
 impl<'a> Uri<'a> {
     /// Any text is a URI of some sort.
     pub fn parse(text: &'a str) -> Self {
-        let text = text.split('#').next().unwrap_or_default();
-        let split = text.split_once(':').filter(|it| !it.0.contains(['/', '?']));
-        let (scheme, ssp) = split.map_or((None, text), |(scheme, ssp)| (Some(scheme), ssp));
-        let Some(rest) = ssp.strip_prefix("//").and_then(|it| it.split('?').next()) else {
+        let text = before(text, '#');
+        let (scheme, ssp) = match text.split_once(':') {
+            Some((scheme, ssp)) if !scheme.contains(['/', '?']) => (Some(scheme), ssp),
+            _ => (None, text),
+        };
+        let Some(rest) = before(ssp, '?').strip_prefix("//") else {
             return Self {
                 scheme,
                 ssp,
@@ -24,7 +26,10 @@ impl<'a> Uri<'a> {
             };
         };
         let (authority, path) = rest.split_at(rest.find('/').unwrap_or(rest.len()));
-        let (host, port) = split_port(authority.rsplit('@').next().unwrap_or_default());
+        let address = authority
+            .rsplit_once('@')
+            .map_or(authority, |(_user, address)| address);
+        let (host, port) = split_port(address);
         Self {
             scheme,
             ssp,
@@ -36,19 +41,28 @@ impl<'a> Uri<'a> {
 
     /// Whether `other` is this or beneath it.
     pub fn contains(self, other: Self) -> bool {
-        let mut theirs = other.path.split('/').filter(|it| !it.is_empty());
+        let mut theirs = other.segments();
         self.host == other.host
             && self
-                .path
-                .split('/')
-                .filter(|it| !it.is_empty())
-                .all(|it| theirs.next() == Some(it))
+                .segments()
+                .all(|segment| theirs.next() == Some(segment))
+    }
+
+    fn segments(self) -> impl Iterator<Item = &'a str> {
+        self.path.split('/').filter(|segment| !segment.is_empty())
     }
 }
 
-pub(super) fn split_port(authority: &str) -> (&str, Option<u16>) {
-    let split = authority
-        .rsplit_once(':')
-        .and_then(|(host, port)| Some((host, Some(port.parse().ok()?))));
-    split.unwrap_or((authority, None))
+/// The text up to a delimiter, or all of it.
+fn before(text: &str, delimiter: char) -> &str {
+    text.split_once(delimiter).map_or(text, |(head, _)| head)
+}
+
+pub(super) fn split_port(address: &str) -> (&str, Option<u16>) {
+    if let Some((host, port)) = address.rsplit_once(':')
+        && let Ok(port) = port.parse()
+    {
+        return (host, Some(port));
+    }
+    (address, None)
 }

@@ -1,23 +1,41 @@
 //! Broadcasts, normal and ordered.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
+use std::mem;
 use std::time::Duration;
 
 use frameloop::time::Timestamp;
 
-use super::processes::{Job, PATIENCE, Work};
+use super::processes::{Job, TIMEOUT, Work};
 use super::{Effect, Manager};
 use crate::package::{Kind, Target};
 use crate::protocol::{Command, Delivery, Id, Interest, Outcome};
 use crate::{BroadcastResult, Error, Intent, Result};
 
-const LONGEST_PATIENCE: Duration = Duration::from_secs(60 * 60);
+/// How many broadcasts one package, or all that is in no package, may have on their way.
 pub(super) const MAX_SENDINGS: usize = 1000;
+/// The most that a sender can give each receiver.
+const LONGEST_TIMEOUT: Duration = Duration::from_secs(60 * 60);
 const SYSTEM_PREFIX: &str = "frameloop.";
 
+/// What makes a broadcast an ordered one.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Ordered {
+    /// The registration that is told how the broadcast ended.
+    pub sender: Id,
+    /// How long each receiver has.
+    pub timeout: Duration,
+}
+
 #[derive(Debug)]
-enum Receiver {
+struct Receiver {
+    priority: i32,
+    address: Address,
+}
+
+#[derive(Debug)]
+enum Address {
     Registered(Id),
     Declared(Box<Target>),
 }
@@ -26,21 +44,40 @@ enum Receiver {
 #[derive(Debug)]
 pub(super) struct Sending {
     intent: Intent,
+    /// The package that sent it.
     origin: Option<String>,
-    /// Each with its priority.
-    receivers: VecDeque<(i32, Receiver)>,
-    /// For an ordered one: the sender's registration.
-    sender: Option<Id>,
-    patience: Duration,
+    ordered: Option<Ordered>,
+    /// The receivers whose turn is yet to come, in order.
+    receivers: Vec<Receiver>,
     result: BroadcastResult,
-    /// The work that the next receivers wait for, each with its package, and until when.
+    /// The work that the next receivers wait for, each with the package that owes it.
     awaited: BTreeMap<Id, String>,
-    until: Timestamp,
+    awaited_until: Timestamp,
 }
 
 impl Sending {
     pub fn deadline(&self) -> Option<Timestamp> {
-        (!self.awaited.is_empty()).then_some(self.until)
+        (!self.awaited.is_empty()).then_some(self.awaited_until)
+    }
+
+    fn timeout(&self) -> Duration {
+        self.ordered
+            .map_or(TIMEOUT, |ordered| ordered.timeout.min(LONGEST_TIMEOUT))
+    }
+
+    /// The receivers whose turn has come: one of an ordered broadcast, or else all of one priority.
+    fn take_turn(&mut self) -> Option<Vec<Receiver>> {
+        if !self.awaited.is_empty() || self.result.is_aborted {
+            return None;
+        }
+        let priority = self.receivers.first()?.priority;
+        let count = match self.ordered {
+            Some(_) => 1,
+            None => self
+                .receivers
+                .partition_point(|receiver| receiver.priority == priority),
+        };
+        Some(self.receivers.drain(..count).collect())
     }
 }
 
@@ -49,192 +86,180 @@ impl Manager {
         &mut self,
         caller: Option<&str>,
         intent: Intent,
-        ordered: Option<(Id, Duration)>,
+        ordered: Option<Ordered>,
     ) -> Result<()> {
-        if caller.is_some()
-            && intent
-                .action
-                .as_ref()
-                .is_some_and(|it| it.starts_with(SYSTEM_PREFIX))
-        {
+        let action = intent.action.as_deref().unwrap_or_default();
+        if caller.is_some() && action.starts_with(SYSTEM_PREFIX) {
             return Err(Error::Refused(format!(
                 "only the system sends the actions that begin with {SYSTEM_PREFIX:?}"
             )));
-        } else if self
+        }
+        let own = self
             .sendings
             .values()
-            .filter(|it| it.origin.as_deref() == caller)
-            .count()
-            >= MAX_SENDINGS
-        {
+            .filter(|sending| sending.origin.as_deref() == caller);
+        if own.count() >= MAX_SENDINGS {
             return Err(Error::Refused(format!(
                 "{MAX_SENDINGS} broadcasts are on their way already"
             )));
         }
-        let registered = self.registrations.iter().filter_map(|(&id, it)| {
-            let Interest::Broadcasts(filter) = &it.interest else {
-                return None;
-            };
-            let is_in_package =
-                intent.package.is_none() || intent.package.as_deref() == self.package_of(it.owner);
-            (is_in_package
-                && !intent.is_vague()
-                && intent.component.is_none()
-                && filter.matches(&intent).is_some())
-            .then_some((filter.priority, Receiver::Registered(id)))
-        });
-        let reaches_declared = intent.package.is_some()
-            || matches!(
-                intent.action.as_deref(),
-                Some(Intent::BOOT_COMPLETED | Intent::PACKAGE_FULLY_REMOVED)
-            );
-        let declared = self
-            .catalog
-            .query(Kind::Receiver, &intent, caller)
-            .into_iter()
-            .filter(|_| reaches_declared);
-        let mut receivers = Vec::from_iter(
-            registered.chain(declared.map(|it| (it.priority, Receiver::Declared(it.into())))),
-        );
-        receivers.sort_by_key(|it| Reverse(it.0));
-        let (id, (sender, patience)) = (
-            self.new_id(),
-            ordered.map_or((None, PATIENCE), |(id, patience)| {
-                (Some(id), patience.min(LONGEST_PATIENCE))
-            }),
-        );
-        let (result, awaited) = Default::default();
-        self.sendings.insert(
-            id,
-            Sending {
-                intent,
-                origin: caller.map(str::to_owned),
-                receivers: receivers.into(),
-                sender,
-                patience,
-                result,
-                awaited,
-                until: self.now,
-            },
-        );
+        // The sort is stable, so registered receivers win a tie.
+        let mut receivers = self.registered_receivers(&intent);
+        receivers.extend(self.declared_receivers(caller, &intent));
+        receivers.sort_by_key(|receiver| Reverse(receiver.priority));
+        let sending = Sending {
+            intent,
+            origin: caller.map(str::to_owned),
+            ordered,
+            receivers,
+            result: BroadcastResult::default(),
+            awaited: BTreeMap::new(),
+            awaited_until: self.now,
+        };
+        let id = self.new_id();
+        self.sendings.insert(id, sending);
         Ok(())
     }
 
-    /// Sends one of the system's own.
+    /// Sends one of the system's own broadcasts.
     pub fn announce(&mut self, intent: Intent) {
-        self.broadcast(None, intent, None)
-            .unwrap_or_else(|error| log::warn!("{error}"));
+        if let Err(error) = self.broadcast(None, intent, None) {
+            log::warn!("{error}");
+        }
+    }
+
+    fn registered_receivers(&self, intent: &Intent) -> Vec<Receiver> {
+        let mut receivers = Vec::new();
+        if intent.component.is_some() || intent.is_vague() {
+            return receivers;
+        }
+        for (&id, registration) in &self.registrations {
+            if let Interest::Broadcasts(filter) = &registration.interest
+                && (intent.package.is_none()
+                    || intent.package.as_deref() == self.package_of(registration.owner))
+                && filter.matches(intent).is_some()
+            {
+                receivers.push(Receiver {
+                    priority: filter.priority,
+                    address: Address::Registered(id),
+                });
+            }
+        }
+        receivers
+    }
+
+    /// Most broadcasts must name a declared receiver's package, or each could start every app.
+    fn declared_receivers(&self, caller: Option<&str>, intent: &Intent) -> Vec<Receiver> {
+        let is_exempt = matches!(
+            intent.action.as_deref(),
+            Some(Intent::BOOT_COMPLETED | Intent::PACKAGE_FULLY_REMOVED)
+        );
+        if intent.package.is_none() && !is_exempt {
+            return Vec::new();
+        }
+        let targets = self
+            .catalog
+            .query(Kind::Receiver, intent, caller)
+            .into_iter();
+        targets
+            .map(|target| Receiver {
+                priority: target.priority,
+                address: Address::Declared(target.into()),
+            })
+            .collect()
     }
 
     pub(super) fn update_broadcasts(&mut self) {
-        for (id, mut sending) in std::mem::take(&mut self.sendings) {
-            if sending.until <= self.now {
-                sending
-                    .result
-                    .skipped
-                    .extend(std::mem::take(&mut sending.awaited).into_values());
-            }
-            while sending.awaited.is_empty()
-                && !sending.result.is_aborted
-                && let Some(&(priority, _)) = sending.receivers.front()
-            {
-                // In a normal broadcast, those of one priority go together.
-                let count = sending.sender.map_or(
-                    sending
-                        .receivers
-                        .iter()
-                        .take_while(|it| it.0 == priority)
-                        .count(),
-                    |_| 1,
-                );
-                for (_, receiver) in Vec::from_iter(sending.receivers.drain(..count)) {
-                    let work = self.send(id, &sending, receiver);
-                    sending.awaited.extend(
-                        work.filter(|_| sending.sender.is_some() || !sending.receivers.is_empty()),
-                    );
-                }
-                sending.until = self.now + sending.patience;
-            }
+        for (id, mut sending) in mem::take(&mut self.sendings) {
+            self.advance(id, &mut sending);
             if !sending.awaited.is_empty() {
                 self.sendings.insert(id, sending);
-            } else if let Some(sender) = sending.sender {
+            } else if let Some(Ordered { sender, .. }) = sending.ordered {
                 self.effects
                     .push(Effect::Deliver(sender, Delivery::Finished(sending.result)));
                 self.release(sender);
             }
         }
-        // Nothing but a broadcast waits for a registered receiver.
-        let is_awaited = |work: &Id, sending: &Id| {
-            self.sendings
-                .get(sending)
-                .is_some_and(|it| it.awaited.contains_key(work))
-        };
-        self.work.retain(|work, it| {
-            it.deadline.is_some()
-                || !matches!(&it.job, Job::Receiver(sending) if !is_awaited(work, sending))
+        // A receiver's work that has no deadline matters only while its broadcast waits for it.
+        self.work.retain(|id, work| match work.job {
+            Job::Receiver { sending } if work.deadline.is_none() => self
+                .sendings
+                .get(&sending)
+                .is_some_and(|sending| sending.awaited.contains_key(id)),
+            _ => true,
         });
     }
 
-    /// Returns the work and its package, unless the receiver has gone.
-    fn send(&mut self, id: Id, sending: &Sending, receiver: Receiver) -> Option<(Id, String)> {
-        let (intent, result) = (sending.intent.clone(), sending.result.result.clone());
-        match receiver {
-            Receiver::Registered(registration) => {
-                let (process, work) = (self.registrations.get(&registration)?.owner, self.new_id());
-                self.work.insert(
-                    work,
-                    Work {
-                        process,
-                        job: Job::Receiver(id),
-                        deadline: None,
-                    },
-                );
+    /// Skips the receivers that are late, and gives the broadcast to the next ones.
+    fn advance(&mut self, id: Id, sending: &mut Sending) {
+        if sending.awaited_until <= self.now {
+            let late = mem::take(&mut sending.awaited);
+            sending.result.skipped.extend(late.into_values());
+        }
+        while let Some(receivers) = sending.take_turn() {
+            // Nothing waits for the last receivers of a normal broadcast.
+            let must_wait = sending.ordered.is_some() || !sending.receivers.is_empty();
+            for receiver in receivers {
+                if let Some((work, package)) = self.send(id, sending, receiver.address)
+                    && must_wait
+                {
+                    sending.awaited.insert(work, package);
+                }
+            }
+            sending.awaited_until = self.now + sending.timeout();
+        }
+    }
+
+    /// Returns the work and the package that owes it, unless the receiver has gone.
+    fn send(&mut self, id: Id, sending: &Sending, address: Address) -> Option<(Id, String)> {
+        let intent = sending.intent.clone();
+        let result = sending.result.result.clone();
+        let job = Job::Receiver { sending: id };
+        match address {
+            Address::Registered(registration) => {
+                let process = self.registrations.get(&registration)?.owner;
+                let work = self.add_work(Work {
+                    process,
+                    job,
+                    deadline: None,
+                });
                 self.effects.push(Effect::Deliver(
                     registration,
                     Delivery::Broadcast(work, intent, result),
                 ));
                 Some((work, self.package_of(process).unwrap_or_default().into()))
             }
-            Receiver::Declared(target) => {
-                if !self.catalog.still_has(&target) {
+            Address::Declared(target) => {
+                if !self.catalog.still_has(&target)
+                    || self.stopped.contains(&target.package)
+                    || self.check_can_work(&target.package).is_err()
+                {
                     return None;
                 }
-                let Target {
-                    package, component, ..
-                } = *target;
-                let is_down =
-                    self.stopped.contains(&package) || self.check_can_work(&package).is_err();
-                if is_down {
-                    return None;
-                }
-                let command = Command::Receiver(component.name, intent, result);
-                Some((
-                    self.run(
-                        &package,
-                        command,
-                        Job::Receiver(id),
-                        PATIENCE.max(sending.patience),
-                    ),
-                    package,
-                ))
+                let command = Command::Receiver(target.component.name, intent, result);
+                let work = self.run(
+                    &target.package,
+                    command,
+                    job,
+                    TIMEOUT.max(sending.timeout()),
+                );
+                Some((work, target.package))
             }
         }
     }
 
+    /// A receiver has finished or, with any other outcome, has died.
     pub(super) fn received(&mut self, id: Id, work: Id, outcome: Outcome) {
-        let Some((package, sending)) = self
-            .sendings
-            .get_mut(&id)
-            .and_then(|it| Some((it.awaited.remove(&work)?, it)))
-        else {
-            return;
-        };
-        match outcome {
-            _ if sending.sender.is_none() => {}
-            Outcome::Received(result, is_aborted) => {
-                (sending.result.result, sending.result.is_aborted) = (result, is_aborted)
+        if let Some(sending) = self.sendings.get_mut(&id)
+            && let Some(package) = sending.awaited.remove(&work)
+            && sending.ordered.is_some()
+        {
+            if let Outcome::Received(result, is_aborted) = outcome {
+                sending.result.result = result;
+                sending.result.is_aborted = is_aborted;
+            } else {
+                sending.result.skipped.push(package);
             }
-            _ => sending.result.skipped.push(package),
         }
     }
 }

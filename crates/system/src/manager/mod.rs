@@ -1,10 +1,21 @@
 //! The managers of activities, services, broadcasts and processes. They are told of requests and of
 //! the time, and say what is to be done. They start nothing, and call nobody.
+//!
+//! A request changes only what is wanted, such as the order of the tasks. [`Manager::update`] then
+//! compares that with what the apps have reported, and queues the [`Effect`]s that close the gap.
 
+mod activity;
 mod broadcasts;
+mod dump;
+mod health;
 mod lifecycle;
+mod packages;
 mod processes;
+mod providers;
 mod ranks;
+mod registrations;
+mod screen;
+mod service;
 mod services;
 mod starts;
 mod tasks;
@@ -16,21 +27,23 @@ use std::collections::{BTreeMap, BTreeSet};
 use frameloop::binder::Object;
 use frameloop::time::Timestamp;
 
+use self::activity::Activity;
 use self::broadcasts::Sending;
-use self::processes::{Health, Process, Work};
-use self::services::Service;
-use self::tasks::{Activity, Task};
-use crate::intent::Uri;
-use crate::package::{Catalog, Manifest};
-use crate::protocol::{Command, Delivery, Id, Interest, Request};
+use self::health::Health;
+use self::processes::{Process, Work};
+use self::registrations::Registration;
+use self::screen::Screen;
+use self::service::Service;
+use self::services::ServiceName;
+use self::tasks::Task;
+use crate::package::Catalog;
+use crate::protocol::{Command, Delivery, Id, Request};
 use crate::{Error, Intent, Result};
-
-/// What one process, or all that are in no package, may have registered.
-const MAX_REGISTRATIONS: usize = 1000;
 
 /// Something for the driver to do.
 #[derive(Debug)]
 pub(crate) enum Effect {
+    /// Starts a process for this package.
     Spawn(Id, String),
     Kill(Id),
     Run {
@@ -38,6 +51,7 @@ pub(crate) enum Effect {
         work: Id,
         command: Command,
     },
+    /// Tells whoever made this registration.
     Deliver(Id, Delivery),
     /// The registration has ended.
     Forget(Id),
@@ -60,36 +74,39 @@ pub(crate) struct Arrangement {
     pub is_within_task: bool,
 }
 
-#[derive(Debug)]
-struct Registration {
-    owner: Option<Id>,
-    interest: Interest,
+/// What a status bar shows.
+#[derive(Debug, Default, PartialEq)]
+struct Status {
+    focus: Option<String>,
+    notices: Vec<String>,
 }
 
 #[derive(Debug, Default)]
 pub(crate) struct Manager {
     pub catalog: Catalog,
     pub effects: Vec<Effect>,
+    /// How many processes that nothing needs are kept.
     pub max_cached: usize,
     now: Timestamp,
     last_id: u64,
 
     processes: BTreeMap<Id, Process>,
+    /// By package.
     health: BTreeMap<String, Health>,
     work: BTreeMap<Id, Work>,
     registrations: BTreeMap<Id, Registration>,
     /// The packages that have been stopped by force, and get no broadcast until they are started.
     stopped: BTreeSet<String>,
 
+    /// Each is in exactly one task, and the tasks name no others.
     activities: BTreeMap<Id, Activity>,
     /// From the back.
     tasks: Vec<Task>,
-    screen: lifecycle::Screen,
+    screen: Screen,
 
-    services: BTreeMap<(String, String), Service>,
+    services: BTreeMap<ServiceName, Service>,
     sendings: BTreeMap<Id, Sending>,
-    /// The front package and the services' notices, as they were last announced.
-    status: (Option<String>, Vec<String>),
+    announced: Status,
 }
 
 impl Manager {
@@ -111,165 +128,109 @@ impl Manager {
         self.announce_status();
         self.update_broadcasts();
         self.trim_processes();
-        let work = self.work.values().filter_map(|it| it.deadline);
-        let restarts = self.services.values().filter_map(|it| it.restart_at);
+        self.next_deadline()
+    }
+
+    fn next_deadline(&self) -> Option<Timestamp> {
+        let work = self.work.values().filter_map(|work| work.deadline);
+        let attaches = self
+            .processes
+            .values()
+            .filter_map(|process| process.attach_by);
+        let restarts = self
+            .services
+            .values()
+            .filter_map(|service| service.restart_at);
         let sendings = self.sendings.values().filter_map(Sending::deadline);
-        work.chain(restarts)
+        work.chain(attaches)
+            .chain(restarts)
             .chain(sendings)
-            .chain(self.processes.values().filter_map(|it| it.attach_by))
             .chain(self.screen.home_at)
             .min()
     }
 
-    pub fn package_of(&self, process: Option<Id>) -> Option<&str> {
-        Some(&self.processes.get(&process?)?.package)
-    }
-
-    /// A process that has been given up on may still be talking.
-    fn caller(&self, process: Option<Id>) -> Result<Option<String>> {
-        match (process, self.package_of(process)) {
-            (Some(_), None) => Err(Error::Refused("this process has been ended".into())),
-            (_, package) => Ok(package.map(str::to_owned)),
-        }
-    }
-
+    /// `process` is `None` for a program outside any package.
     pub fn request(&mut self, process: Option<Id>, request: Request) -> Result<()> {
         let caller = self.caller(process)?;
         let caller = caller.as_deref();
-        let own = |id: Id| {
-            Some(id).filter(|id| {
-                self.activities
-                    .get(id)
-                    .is_some_and(|it| Some(&*it.target.package) == caller)
-            })
-        };
         match request {
             Request::StartActivity(intent, from, request) => {
-                self.start_activity(caller, intent, from.and_then(own), request)?
+                let from = from.filter(|&id| self.owns(caller, id));
+                self.start_activity(caller, intent, from, request)?;
             }
-            Request::Finish(id, result) => own(id)
-                .into_iter()
-                .for_each(|id| self.finish(id, result.clone())),
-            Request::Recreate(id) => own(id).into_iter().for_each(|id| self.recreate(id)),
+            Request::Finish(id, result) if self.owns(caller, id) => self.finish(id, result),
+            Request::Recreate(id) if self.owns(caller, id) => self.recreate(id),
+            // The activity may have been removed while the request was on its way.
+            Request::Finish(..) | Request::Recreate(_) => {}
             Request::Back => self.back(),
             Request::Home => self.home(),
             Request::StartService(intent) => self.start_service(caller, intent)?,
             Request::StopService(intent) => self.stop_service(caller, &intent)?,
             Request::StopSelf(name, up_to) => {
-                self.stop_self(caller.unwrap_or_default(), &name, up_to)
+                if let Some(service) = self.own_service(caller, &name) {
+                    service.stop_at(up_to);
+                }
             }
             Request::Notice(name, notice) => {
-                self.set_notice(caller.unwrap_or_default(), &name, notice)
+                if let Some(service) = self.own_service(caller, &name) {
+                    service.notice = notice;
+                }
             }
             Request::Broadcast(intent) => self.broadcast(caller, intent, None)?,
-            Request::Changed(uri) => self.changed(&uri),
-            Request::Kill(package) | Request::ForceStop(package)
-                if caller.is_some_and(|it| it != package) =>
-            {
-                return Err(Error::Refused("an app cannot end another".into()));
+            Request::Changed(uri) => self.notify_observers(&uri),
+            Request::Kill(package) => {
+                self.check_can_end(caller, &package)?;
+                self.kill_package(&package);
             }
-            Request::Kill(package) => self.known(&package).map(|()| self.kill_package(&package))?,
             Request::ForceStop(package) => {
-                self.known(&package).map(|()| self.force_stop(&package))?
+                self.check_can_end(caller, &package)?;
+                self.force_stop(&package);
             }
         }
         Ok(())
     }
 
-    pub fn known(&self, package: &str) -> Result<()> {
-        self.catalog
-            .0
-            .get(package)
-            .map(drop)
-            .ok_or_else(|| Error::NotFound(format!("package named {package:?}")))
+    /// The package that a request comes from. A process that has been killed may still be talking.
+    fn caller(&self, process: Option<Id>) -> Result<Option<String>> {
+        let package = self.package_of(process);
+        if process.is_some() && package.is_none() {
+            return Err(Error::Refused("this process has been ended".into()));
+        }
+        Ok(package.map(str::to_owned))
     }
 
-    pub fn register(&mut self, owner: Option<Id>, interest: Interest) -> Result<Id> {
-        let (caller, id) = (self.caller(owner)?, self.new_id());
-        if self
-            .registrations
-            .values()
-            .filter(|it| it.owner == owner)
-            .count()
-            >= MAX_REGISTRATIONS
-        {
-            return Err(Error::Refused(format!(
-                "a process can have {MAX_REGISTRATIONS} bindings, receivers and observers"
-            )));
-        }
-        match &interest {
-            Interest::Binding(intent, creates) => {
-                self.bind(caller.as_deref(), id, intent, *creates)?
-            }
-            Interest::Result(intent, timeout) => {
-                self.broadcast(caller.as_deref(), intent.clone(), Some((id, *timeout)))?
-            }
-            Interest::Changes(uri, _) => {
-                _ =
-                    self.find_provider(caller.as_deref(), Uri::parse(uri).host.unwrap_or_default())?
-            }
-            Interest::Broadcasts(_) => {}
-        }
-        self.registrations
-            .insert(id, Registration { owner, interest });
-        Ok(id)
+    fn owns(&self, caller: Option<&str>, activity: Id) -> bool {
+        self.target_of(activity)
+            .is_some_and(|target| caller == Some(&target.package))
     }
 
-    pub fn release(&mut self, id: Id) {
-        if self.registrations.remove(&id).is_some() {
-            self.unbind(id);
-            self.effects.push(Effect::Forget(id));
+    fn check_can_end(&self, caller: Option<&str>, package: &str) -> Result<()> {
+        if caller.is_some_and(|caller| caller != package) {
+            return Err(Error::Refused("an app cannot end another".into()));
         }
-    }
-
-    /// Tells the observers of a URI, of anything beneath it, and of anything above it that asked.
-    fn changed(&mut self, uri: &str) {
-        for (&id, registration) in &self.registrations {
-            if let Interest::Changes(observed, has_descendants) = &registration.interest
-                && let (observed, changed) = (Uri::parse(observed), Uri::parse(uri))
-                && (changed.contains(observed) || *has_descendants && observed.contains(changed))
-            {
-                self.effects
-                    .push(Effect::Deliver(id, Delivery::Changed(uri.into())));
-            }
-        }
-    }
-
-    /// Adds a package, or replaces or removes the one of this name.
-    pub fn set_package(&mut self, name: &str, manifest: Option<Manifest>) {
-        self.force_stop(name);
-        self.stopped.remove(name);
-        self.health.remove(name);
-        let had = self.catalog.0.remove(name).is_some();
-        let actions: &[&str] = match (had, &manifest) {
-            (false, _) => &[Intent::PACKAGE_ADDED],
-            (true, Some(_)) => &[
-                Intent::PACKAGE_REMOVED,
-                Intent::PACKAGE_ADDED,
-                Intent::PACKAGE_REPLACED,
-            ],
-            (true, None) => &[Intent::PACKAGE_REMOVED, Intent::PACKAGE_FULLY_REMOVED],
-        };
-        let is_replacing = had && manifest.is_some();
-        self.catalog.0.extend(manifest.map(|it| (name.into(), it)));
-        for &action in actions {
-            let mut intent = Intent::new(action).extra("package", name);
-            let _ = intent.extras.put("replacing", &is_replacing);
-            self.announce(intent);
-        }
+        self.known(package)
     }
 
     fn announce_status(&mut self) {
-        let status = (
-            self.focus().map(str::to_owned),
-            self.services
+        let status = Status {
+            focus: self.focus().map(str::to_owned),
+            notices: self
+                .services
                 .values()
-                .filter_map(|it| it.notice.clone())
+                .filter_map(|service| service.notice.clone())
                 .collect(),
-        );
-        if self.status != status {
-            self.status = status;
+        };
+        if self.announced != status {
+            self.announced = status;
             self.announce(Intent::new(Intent::STATUS_CHANGED));
         }
     }
+}
+
+/// The keys of the entries that pass a test, as a list that outlasts changes to the map.
+fn keys_where<K: Clone, V>(map: &BTreeMap<K, V>, test: impl Fn(&V) -> bool) -> Vec<K> {
+    map.iter()
+        .filter(|(_, value)| test(value))
+        .map(|(key, _)| key.clone())
+        .collect()
 }

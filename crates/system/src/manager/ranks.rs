@@ -1,13 +1,13 @@
-//! How much each process is needed, which to kill first, and the dump.
+//! How much each process is needed, and which to kill first.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::Manager;
-use crate::package::Kind;
+use super::processes::{Death, Process};
+use crate::ActivityState;
 use crate::protocol::Id;
-use crate::{ActivityInfo, Dump, Intent, PackageInfo, ProcessInfo, ServiceInfo};
 
 const FRONT: u32 = 0;
 const VISIBLE: u32 = 100;
@@ -16,173 +16,181 @@ const STARTED_SERVICE: u32 = 500;
 const HOME: u32 = 600;
 const PREVIOUS: u32 = 700;
 const CACHED: u32 = 900;
+const LEAST_NEEDED: u32 = 999;
 /// How long a start keeps a service's rank.
 const START_LASTS: Duration = Duration::from_secs(30 * 60);
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct RankedProcess {
+    /// The lower, the more the process is needed.
+    pub rank: u32,
+    pub id: Id,
+}
+
+/// The rank of each package that has a process.
+struct Ranks<'a>(BTreeMap<&'a str, u32>);
+
+impl Ranks<'_> {
+    /// Makes a package at least as needed as `rank`. Returns whether that changed anything.
+    fn raise(&mut self, package: &str, rank: u32) -> bool {
+        match self.0.get_mut(package) {
+            Some(own) if rank < *own => {
+                *own = rank;
+                true
+            }
+            _ => false,
+        }
+    }
+}
+
+/// One package's use of another's service or provider.
+struct Dependency<'a> {
+    /// `None` for a client outside any package, which counts as visible.
+    client: Option<&'a str>,
+    server: &'a str,
+    /// The best rank that the server can get from it.
+    best: u32,
+}
+
 impl Manager {
     /// From the most needed.
-    fn ranks(&self) -> Vec<(u32, Id)> {
-        let mut by_use = Vec::from_iter(self.processes.values());
-        by_use.sort_by_key(|it| Reverse(it.last_used));
-        let mut ranks = BTreeMap::from_iter(
-            (CACHED..)
-                .zip(by_use)
-                .map(|(rank, it)| (Some(it.package.as_str()), rank.min(999))),
-        );
-        let mut raise = |package, rank: u32| {
-            ranks
-                .get_mut(&Some(package?))
-                .filter(|it| rank < **it)
-                .map(|it| *it = rank)
-        };
-
-        let (order, visible) = (self.order(), self.visible());
-        let package = |id: &Id| Some(self.activities[id].target.package.as_str());
-        let previous = order
+    pub(super) fn ranked_processes(&self) -> Vec<RankedProcess> {
+        let mut ranks = self.rank_by_last_use();
+        self.raise_for_activities(&mut ranks);
+        self.raise_for_background_work(&mut ranks);
+        self.raise_for_clients(&mut ranks);
+        let mut ranked: Vec<RankedProcess> = self
+            .processes
             .iter()
-            .rev()
-            .find(|it| !self.activities[it].is_home() && package(it) != self.focus());
-        raise(self.focus(), FRONT);
-        raise(previous.and_then(package), PREVIOUS);
-        visible
-            .iter()
-            .for_each(|it| _ = raise(package(it), VISIBLE));
-        order
-            .iter()
-            .filter(|it| self.activities[it].is_home())
-            .for_each(|it| _ = raise(package(it), HOME));
-        // One that is only pausing or stopping must be left to save its state.
-        self.activities
-            .values()
-            .filter(|it| it.state == crate::ActivityState::Paused)
-            .for_each(|it| _ = raise(Some(&it.target.package), FOREGROUND_SERVICE));
-        self.work
-            .values()
-            .for_each(|it| _ = raise(self.package_of(it.process), FRONT));
-        for ((package, _), service) in &self.services {
-            service
-                .started
-                .filter(|&at| self.now - at < START_LASTS)
-                .and_then(|_| raise(Some(package), STARTED_SERVICE));
-            service
-                .notice
-                .as_ref()
-                .and_then(|_| raise(Some(package), FOREGROUND_SERVICE));
-        }
-
-        // A server is needed as much as its client. One outside any package counts as visible.
-        let clients = |id: Id| self.package_of(self.registrations.get(&id)?.owner);
-        let bindings = self.services.iter().flat_map(|((server, _), it)| {
-            it.connections()
-                .map(move |id| (clients(id), server, VISIBLE))
-        });
-        let providers = self.processes.values().flat_map(|it| {
-            it.uses
-                .iter()
-                .map(|server| (Some(it.package.as_str()), server, FRONT))
-        });
-        let (links, mut has_changed) = (Vec::from_iter(bindings.chain(providers)), true);
-        while std::mem::take(&mut has_changed) {
-            for &(client, server, best) in &links {
-                let rank = ranks.get(&client).map_or(VISIBLE, |&it| it.max(best));
-                has_changed |= ranks
-                    .get_mut(&Some(server.as_str()))
-                    .filter(|it| rank < **it)
-                    .map(|it| *it = rank)
-                    .is_some();
-            }
-        }
-        let mut ranked = Vec::from_iter(
-            self.processes
-                .iter()
-                .map(|(&id, it)| (ranks[&Some(it.package.as_str())], id)),
-        );
+            .map(|(&id, process)| RankedProcess {
+                rank: ranks.0[process.package.as_str()],
+                id,
+            })
+            .collect();
         ranked.sort_unstable();
         ranked
     }
 
+    fn rank_by_last_use(&self) -> Ranks<'_> {
+        let mut processes: Vec<&Process> = self.processes.values().collect();
+        processes.sort_by_key(|process| Reverse(process.last_used));
+        let ranks = processes.into_iter().zip(CACHED..);
+        Ranks(
+            ranks
+                .map(|(process, rank)| (process.package.as_str(), rank.min(LEAST_NEEDED)))
+                .collect(),
+        )
+    }
+
+    fn raise_for_activities(&self, ranks: &mut Ranks<'_>) {
+        let Some(focus) = self.focus() else {
+            return;
+        };
+        ranks.raise(focus, FRONT);
+        for id in self.visible() {
+            ranks.raise(self.activities[&id].package(), VISIBLE);
+        }
+        let mut previous = None;
+        for id in self.order() {
+            let activity = &self.activities[&id];
+            if activity.is_home() {
+                ranks.raise(activity.package(), HOME);
+            } else if activity.package() != focus {
+                previous = Some(activity.package());
+            }
+        }
+        if let Some(previous) = previous {
+            ranks.raise(previous, PREVIOUS);
+        }
+    }
+
+    fn raise_for_background_work(&self, ranks: &mut Ranks<'_>) {
+        // An activity that is on its way to stopping must be left to save its state.
+        for activity in self.activities.values() {
+            if activity.state == ActivityState::Paused {
+                ranks.raise(activity.package(), FOREGROUND_SERVICE);
+            }
+        }
+        for package in self
+            .work
+            .values()
+            .filter_map(|work| self.package_of(work.process))
+        {
+            ranks.raise(package, FRONT);
+        }
+        for (name, service) in &self.services {
+            if service.notice.is_some() {
+                ranks.raise(&name.package, FOREGROUND_SERVICE);
+            } else if service
+                .started
+                .is_some_and(|started| self.now - started < START_LASTS)
+            {
+                ranks.raise(&name.package, STARTED_SERVICE);
+            }
+        }
+    }
+
+    /// A server is needed as much as its client, which may itself be a server.
+    fn raise_for_clients(&self, ranks: &mut Ranks<'_>) {
+        let dependencies = self.dependencies();
+        let mut has_changed = true;
+        while has_changed {
+            has_changed = false;
+            for dependency in &dependencies {
+                let client = dependency.client.and_then(|client| ranks.0.get(client));
+                let rank = client.copied().unwrap_or(VISIBLE).max(dependency.best);
+                has_changed |= ranks.raise(dependency.server, rank);
+            }
+        }
+    }
+
+    fn dependencies(&self) -> Vec<Dependency<'_>> {
+        let mut dependencies = Vec::new();
+        for (name, service) in &self.services {
+            for id in service.connections() {
+                let owner = self
+                    .registrations
+                    .get(&id)
+                    .and_then(|registration| registration.owner);
+                dependencies.push(Dependency {
+                    client: self.package_of(owner),
+                    server: &name.package,
+                    best: VISIBLE,
+                });
+            }
+        }
+        for process in self.processes.values() {
+            for server in &process.uses {
+                dependencies.push(Dependency {
+                    client: Some(&process.package),
+                    server,
+                    best: FRONT,
+                });
+            }
+        }
+        dependencies
+    }
+
+    /// Kills the cached processes beyond the limit.
     pub(super) fn trim_processes(&mut self) {
-        if self.processes.len() > self.max_cached {
-            self.ranks()
-                .into_iter()
-                .filter(|it| it.0 >= CACHED)
-                .skip(self.max_cached)
-                .for_each(|(_, id)| self.kill(id, false));
+        if self.processes.len() <= self.max_cached {
+            return;
+        }
+        let cached = self
+            .ranked_processes()
+            .into_iter()
+            .filter(|process| process.rank >= CACHED);
+        for process in cached.skip(self.max_cached) {
+            self.kill(process.id, Death::Kill);
         }
     }
 
     /// Kills the least needed process, unless the user would notice.
     pub fn free_memory(&mut self) {
-        self.ranks()
-            .last()
-            .filter(|it| it.0 > FOREGROUND_SERVICE)
-            .inspect(|it| self.kill(it.1, false));
-    }
-
-    pub fn pids(&self) -> impl Iterator<Item = (Id, u32)> {
-        self.processes
-            .iter()
-            .filter_map(|(&id, it)| Some((id, it.pid?)))
-    }
-
-    /// The process and the activity of a package, which has one of each if it is a Wayland program.
-    pub fn instance_of(&self, package: &str) -> (Option<Id>, Option<Id>) {
-        (
-            self.process_of(package),
-            self.activities
-                .iter()
-                .rfind(|it| it.1.target.package == package)
-                .map(|it| *it.0),
-        )
-    }
-
-    pub fn dump(&self) -> Dump {
-        let process = |(rank, id): (u32, Id)| {
-            Some(ProcessInfo {
-                package: self.processes[&id].package.clone(),
-                pid: self.processes[&id].pid?,
-                rank,
-            })
-        };
-        let activity = |id: Id| {
-            let it = &self.activities[&id];
-            ActivityInfo {
-                package: it.target.package.clone(),
-                name: it.target.component.name.clone(),
-                state: it.state,
-            }
-        };
-        let services = self
-            .services
-            .iter()
-            .filter(|it| it.1.created.is_some() || it.1.restart_at.is_some());
-        let tasks = self
-            .tasks
-            .iter()
-            .rev()
-            .map(|task| Vec::from_iter(self.live(task).into_iter().map(activity)));
-        Dump {
-            focus: self.focus().map(str::to_owned),
-            processes: self.ranks().into_iter().filter_map(process).collect(),
-            tasks: tasks.filter(|it| !it.is_empty()).collect(),
-            services: Vec::from_iter(services.map(|((package, name), it)| ServiceInfo {
-                package: package.clone(),
-                name: name.clone(),
-                is_running: it.created.is_some(),
-                notice: it.notice.clone(),
-            })),
-            packages: Vec::from_iter(self.catalog.0.values().map(|it| {
-                PackageInfo {
-                    name: it.name.clone(),
-                    label: it.label.clone(),
-                    version: it.version_text(),
-                    color: it.color,
-                    can_launch: !self
-                        .catalog
-                        .query(Kind::Activity, &Intent::launch(&it.name), None)
-                        .is_empty(),
-                }
-            })),
+        if let Some(process) = self.ranked_processes().pop()
+            && process.rank > FOREGROUND_SERVICE
+        {
+            self.kill(process.id, Death::Kill);
         }
     }
 }

@@ -1,7 +1,8 @@
 //! Starting an activity: which task it joins, and whether an instance there takes the intent.
 
 use super::Manager;
-use super::tasks::{Activity, Caller, Root, Task};
+use super::activity::{Activity, Caller};
+use super::tasks::{Root, Task};
 use crate::package::{Kind, LaunchMode, Target};
 use crate::protocol::Id;
 use crate::{Error, Flag, Intent, Result};

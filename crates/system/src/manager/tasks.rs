@@ -1,16 +1,11 @@
-//! Tasks and their back stacks: which activity a start, a finish or a key leaves in front.
+//! Tasks and their back stacks: the order of the activities, and how they leave it.
 
-use std::time::Duration;
-
-use frameloop::time::Timestamp;
-
-use super::{Effect, Manager};
-use crate::package::{Kind, Target};
+use super::activity::Caller;
+use super::processes::Death;
+use super::{Effect, Manager, keys_where};
+use crate::package::Target;
 use crate::protocol::Id;
-use crate::{ActivityState, Bundle, Flag, Intent};
-
-/// An activity whose process keeps dying is forgotten if it was made this recently.
-const RECENT: Duration = Duration::from_secs(60);
+use crate::{Bundle, Intent, Manifest};
 
 #[derive(Debug)]
 pub(super) struct Task {
@@ -27,82 +22,52 @@ pub(super) struct Root {
     pub intent: Intent,
 }
 
-/// An activity that awaits a result, and the number under which it does.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Caller {
-    pub activity: Id,
-    pub request: u32,
-}
-
-#[derive(Debug)]
-pub(super) struct Activity {
-    pub target: Target,
-    pub intent: Intent,
-    pub state: ActivityState,
-    /// The step that it is taking, and whether others still wait for that.
-    pub step: Option<(Id, bool)>,
-    pub is_resuming: bool,
-    pub is_finishing: bool,
-    pub wants_relaunch: bool,
-    /// Whether it can be made again as it is now.
-    pub is_restorable: bool,
-    pub saved: Option<Bundle>,
-    /// How often it has been made since it last stopped, and when last.
-    pub launches: (u32, Timestamp),
-    pub display: super::lifecycle::Display,
-    pub intents: Vec<Intent>,
-    pub results: Vec<(u32, Option<Bundle>)>,
-    pub result_to: Option<Caller>,
-    /// Whether the home screen opened it as its package's main entry.
-    pub is_from_home: bool,
-}
-
-impl Activity {
-    pub fn new(target: Target, intent: Intent, display: super::lifecycle::Display) -> Self {
-        Self {
-            target,
-            intent,
-            state: ActivityState::Absent,
-            step: None,
-            is_resuming: false,
-            is_finishing: false,
-            wants_relaunch: false,
-            is_restorable: true,
-            saved: None,
-            launches: Default::default(),
-            display,
-            intents: Vec::new(),
-            results: Vec::new(),
-            result_to: None,
-            is_from_home: false,
-        }
-    }
-
-    pub fn is_home(&self) -> bool {
-        self.target.is_home_for(&self.intent)
-    }
-}
-
 impl Manager {
     /// A task's activities that are not finishing, from the bottom.
     pub(super) fn live(&self, task: &Task) -> Vec<Id> {
         task.activities
             .iter()
             .copied()
-            .filter(|it| !self.activities[it].is_finishing)
+            .filter(|id| !self.activities[id].is_finishing)
             .collect()
     }
 
+    /// All the activities that are not finishing, from the bottom of the hindmost task.
+    pub(super) fn order(&self) -> Vec<Id> {
+        self.tasks.iter().flat_map(|task| self.live(task)).collect()
+    }
+
+    /// The topmost opaque activity, and the translucent ones above it.
+    pub(super) fn visible(&self) -> Vec<Id> {
+        let mut order = self.order();
+        let opaque = order.iter().rposition(|id| self.activities[id].is_opaque());
+        order.split_off(opaque.unwrap_or(0))
+    }
+
+    /// The package of the top activity.
+    pub(super) fn focus(&self) -> Option<&str> {
+        Some(self.activities[self.order().last()?].package())
+    }
+
+    /// The index of an activity's task.
     pub(super) fn task_of(&self, activity: Id) -> Option<usize> {
         self.tasks
             .iter()
-            .position(|it| it.activities.contains(&activity))
+            .position(|task| task.activities.contains(&activity))
     }
 
-    pub(super) fn send_result(&mut self, to: Caller, result: Option<Bundle>) {
-        if let Some(activity) = self.activities.get_mut(&to.activity) {
-            activity.results.push((to.request, result));
-        }
+    pub fn target_of(&self, activity: Id) -> Option<&Target> {
+        Some(&self.activities.get(&activity)?.target)
+    }
+
+    /// From the oldest.
+    pub(super) fn activities_of(&self, package: &str) -> Vec<Id> {
+        keys_where(&self.activities, |activity| activity.package() == package)
+    }
+
+    /// The process and the activity of a package, which has one of each if it is a Wayland program.
+    pub fn instance_of(&self, package: &str) -> (Option<Id>, Option<Id>) {
+        (self.process_of(package), self.activities_of(package).pop())
     }
 
     pub(super) fn finish(&mut self, id: Id, result: Option<Bundle>) {
@@ -115,91 +80,75 @@ impl Manager {
         }
     }
 
-    pub(super) fn recreate(&mut self, id: Id) {
-        self.activities
-            .entry(id)
-            .and_modify(|it| it.wants_relaunch = true);
-    }
-
-    pub(super) fn back(&mut self) {
-        let Some((&top, index)) = self
-            .order()
-            .last()
-            .and_then(|top| Some((self.activities.get_key_value(top)?.0, self.task_of(*top)?)))
-        else {
-            return;
-        };
-        match (&self.activities[&top], self.live(&self.tasks[index]).len()) {
-            (root, 1) if root.is_home() => {}
-            (root, 1) if root.is_from_home => self.tasks[..=index].rotate_right(1),
-            _ => self.finish(top, None),
+    pub(super) fn send_result(&mut self, to: Caller, result: Option<Bundle>) {
+        if let Some(activity) = self.activities.get_mut(&to.activity) {
+            activity.results.push((to.request, result));
         }
     }
 
-    pub(super) fn home(&mut self) {
-        let intent = Intent::new(Intent::MAIN).category(Intent::HOME);
-        let homes = self.catalog.query(Kind::Activity, &intent, None);
-        if let Some(home) = homes.first() {
-            let intent = Intent {
-                package: Some(home.package.clone()),
-                ..intent
-            }
-            .flag(Flag::ClearTop)
-            .flag(Flag::SingleTop);
-            let _ = self.start_activity(None, intent, None, None);
-            self.screen.is_forward = false;
+    pub(super) fn recreate(&mut self, id: Id) {
+        if let Some(activity) = self.activities.get_mut(&id) {
+            activity.wants_relaunch = true;
+        }
+    }
+
+    /// Does what the Back key does.
+    pub(super) fn back(&mut self) {
+        let Some(top) = self.order().pop() else {
+            return;
+        };
+        let Some(index) = self.task_of(top) else {
+            return;
+        };
+        let activity = &self.activities[&top];
+        let is_alone = self.live(&self.tasks[index]).len() == 1;
+        if is_alone && activity.is_home() {
+            return;
+        }
+        if is_alone && activity.is_from_home {
+            let task = self.tasks.remove(index);
+            self.tasks.insert(0, task);
+        } else {
+            self.finish(top, None);
         }
     }
 
     pub(super) fn remove_activity(&mut self, id: Id) {
         self.finish(id, None);
         self.activities.remove(&id);
-        self.tasks
-            .iter_mut()
-            .for_each(|task| task.activities.retain(|&it| it != id));
+        for task in &mut self.tasks {
+            task.activities.retain(|&other| other != id);
+        }
         self.tasks.retain(|task| !task.activities.is_empty());
         self.effects.push(Effect::Removed(id));
     }
 
-    pub(super) fn activities_of(&self, package: &str) -> Vec<Id> {
-        self.activities
-            .iter()
-            .filter(|it| it.1.target.package == package)
-            .map(|it| *it.0)
-            .collect()
-    }
-
     pub(super) fn remove_activities(&mut self, package: &str) {
-        self.activities_of(package)
-            .into_iter()
-            .for_each(|id| self.remove_activity(id));
+        for id in self.activities_of(package) {
+            self.remove_activity(id);
+        }
     }
 
-    /// Those that have saved their state keep their places.
-    pub(super) fn lose_activities(&mut self, package: &str, is_crash: bool) {
-        let (visible, is_wayland) = (
-            self.visible(),
-            self.catalog
-                .0
-                .get(package)
-                .is_some_and(|it| it.is_wayland()),
-        );
+    /// After a process's death, only the activities that have saved their state keep their places.
+    pub(super) fn lose_activities(&mut self, package: &str, death: Death) {
+        if self
+            .catalog
+            .0
+            .get(package)
+            .is_some_and(Manifest::is_wayland)
+        {
+            self.remove_activities(package);
+            return;
+        }
+        let visible = self.visible();
         for id in self.activities_of(package) {
-            let Some(activity) = self.activities.get_mut(&id) else {
-                continue;
-            };
-            let (count, last) = activity.launches;
-            let keeps_dying = count > 2 && self.now - last < RECENT;
-            if activity.is_finishing
-                || !activity.is_restorable
-                || keeps_dying
-                || is_wayland
-                || is_crash && visible.contains(&id)
-            {
-                self.remove_activity(id);
-            } else {
-                (activity.state, activity.step, activity.wants_relaunch) =
-                    (ActivityState::Absent, None, false);
+            // A visible activity would be made again at once, and might well crash again.
+            let has_crashed = death == Death::Crash && visible.contains(&id);
+            match self.activities.get_mut(&id) {
+                Some(activity) if !has_crashed && activity.survives_death(self.now) => {
+                    activity.lose_instance()
+                }
+                _ => self.remove_activity(id),
             }
         }
     }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use frameloop::geometry::Size;
 
 use super::broadcasts::MAX_SENDINGS;
-use super::processes::MAX_WORK;
+use super::health::MAX_WORK;
 use super::starts::{MAX_ACTIVITIES, MAX_PENDING};
 use super::{Effect, Manager};
 use crate::protocol::{Command, Delivery, Id, Interest, Outcome, Request, ServiceCall};

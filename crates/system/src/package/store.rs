@@ -2,15 +2,22 @@
 //! that is killed leaves the old package or the new one.
 
 use std::fs::{self, DirBuilder, File};
-use std::io::{self, ErrorKind, Write};
+use std::io::{ErrorKind, Write};
 use std::os::unix::fs::{DirBuilderExt, PermissionsExt};
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 
 use rustix::fs::{CWD, RenameFlags, renameat_with};
 use tempfile::TempDir;
 
 use super::Manifest;
+use super::checks::leads_down;
 use crate::{Error, Result};
+
+// The folders under the root.
+const PACKAGES: &str = "packages";
+const DATA: &str = "data";
+const STAGED: &str = "staged-packages";
+const REMOVED: &str = "removed-packages";
 
 const MANIFEST: &str = "manifest.toml";
 const FORMAT: &str = "frameloop-system 1";
@@ -39,67 +46,52 @@ impl Store {
             .create(root)
             .map_err(Error::at("make", root))?;
         let root = root.canonicalize().map_err(Error::at("open", root))?;
-        let path = root.join("system-format");
-        let mut lock = File::options()
-            .append(true)
-            .create(true)
-            .open(&path)
-            .map_err(Error::at("open", &path))?;
-        lock.try_lock()
-            .map_err(|_| Error::Refused(format!("a system is running in {root:?} already")))?;
-        match fs::read_to_string(&path)
-            .map_err(Error::at("read", &path))?
-            .trim()
-        {
-            "" => lock
-                .write_all(format!("{FORMAT}\n").as_bytes())
-                .map_err(Error::at("write", &path))?,
-            FORMAT => {}
-            other => {
-                return Err(Error::Refused(format!(
-                    "{root:?} is in the format {other:?}, and this system reads {FORMAT:?}"
-                )));
-            }
-        }
-        let store = Self { root, _lock: lock };
-        remove(&store.root.join("staged-packages"))?;
-        for folder in ["packages", "data", "staged-packages", "removed-packages"]
-            .map(|it| store.root.join(it))
-        {
+        let store = Self {
+            _lock: lock(&root)?,
+            root,
+        };
+        remove(&store.root.join(STAGED))?;
+        for name in [PACKAGES, DATA, STAGED, REMOVED] {
+            let folder = store.root.join(name);
             fs::create_dir_all(&folder).map_err(Error::at("make", &folder))?;
         }
-        store.finish_removals().map(|()| store)
+        store.finish_removals()?;
+        Ok(store)
     }
 
     pub fn folder(&self, package: &str) -> PathBuf {
-        self.root.join("packages").join(package)
+        self.root.join(PACKAGES).join(package)
     }
 
     pub fn data(&self, package: &str) -> PathBuf {
-        self.root.join("data").join(package)
+        self.root.join(DATA).join(package)
     }
 
     /// A package that cannot be read is left as it is, with its data.
     pub fn packages(&self) -> Result<Vec<Manifest>> {
-        let folder = self.root.join("packages");
-        let entries = fs::read_dir(&folder)
-            .map_err(Error::at("read", &folder))?
-            .flatten();
-        let read = |entry: fs::DirEntry| {
-            let manifest = read_manifest(&entry.path()).inspect_err(|error| {
-                log::warn!("the package {:?} is left out: {error}", entry.path())
-            });
-            manifest.ok().filter(|it| entry.file_name() == it.name())
-        };
-        Ok(entries.filter_map(read).collect())
+        let folder = self.root.join(PACKAGES);
+        let entries = fs::read_dir(&folder).map_err(Error::at("read", &folder))?;
+        let mut manifests = Vec::new();
+        for entry in entries.flatten() {
+            let path = entry.path();
+            match read_manifest(&path) {
+                Ok(manifest) if entry.file_name() == manifest.name() => manifests.push(manifest),
+                Ok(_) => {
+                    log::warn!("the package {path:?} is left out: its manifest has another name")
+                }
+                Err(error) => log::warn!("the package {path:?} is left out: {error}"),
+            }
+        }
+        Ok(manifests)
     }
 
+    /// Copies a package beside the installed ones, and checks the copy, since the source may change.
     pub fn stage(&self, source: &Path) -> Result<Staged> {
         read_manifest(source)?;
-        let staging = self.root.join("staged-packages");
+        let staging = self.root.join(STAGED);
         if source
             .canonicalize()
-            .is_ok_and(|it| staging.starts_with(it))
+            .is_ok_and(|source| staging.starts_with(source))
         {
             return Err(Error::Refused(format!(
                 "{source:?} holds the system's own folder"
@@ -111,10 +103,7 @@ impl Store {
         let run = manifest.run.as_ref().ok_or_else(|| {
             Error::Refused("the manifest names no executable and no command".into())
         })?;
-        let is_executable = |it: fs::Metadata| it.is_file() && it.permissions().mode() & 0o100 != 0;
-        if !run.is_command
-            && !fs::metadata(folder.path().join(&run.program)).is_ok_and(is_executable)
-        {
+        if !run.is_command && !is_executable(&folder.path().join(&run.program)) {
             return Err(Error::Refused(format!(
                 "{:?} is not an executable file in {source:?}",
                 run.program
@@ -123,37 +112,72 @@ impl Store {
         Ok(Staged { manifest, folder })
     }
 
+    /// Puts a staged package in place. The one that it replaces is deleted with the staging folder.
     pub fn commit(&self, staged: Staged) -> Result<()> {
         self.finish_removals()?;
-        let (new, place) = (staged.folder.path(), self.folder(&staged.manifest.name));
+        let place = self.folder(&staged.manifest.name);
         let flags = if place.exists() {
             RenameFlags::EXCHANGE
         } else {
             RenameFlags::empty()
         };
-        renameat_with(CWD, new, CWD, &place, flags).map_err(Error::at("write", &place))?;
-        sync(&self.root.join("packages"))
+        renameat_with(CWD, staged.folder.path(), CWD, &place, flags)
+            .map_err(Error::at("write", &place))?;
+        sync(&self.root.join(PACKAGES))
     }
 
     /// The package has gone once its folder has moved. Its data follow.
     pub fn uninstall(&self, package: &str) -> Result<()> {
         let folder = self.folder(package);
-        fs::rename(&folder, self.root.join("removed-packages").join(package))
+        fs::rename(&folder, self.root.join(REMOVED).join(package))
             .map_err(Error::at("remove", &folder))?;
-        sync(&self.root.join("packages"))
+        sync(&self.root.join(PACKAGES))
     }
 
+    /// Deletes the folders and the data of the packages that have been uninstalled.
     pub fn finish_removals(&self) -> Result<()> {
-        let folder = self.root.join("removed-packages");
+        let folder = self.root.join(REMOVED);
         for entry in fs::read_dir(&folder)
             .map_err(Error::at("read", &folder))?
             .flatten()
         {
-            remove(&self.root.join("data").join(entry.file_name()))?;
+            remove(&self.root.join(DATA).join(entry.file_name()))?;
             remove(&entry.path())?;
         }
         Ok(())
     }
+}
+
+/// Locks the file that names a root's format, and checks that format or, in a new root, writes it.
+fn lock(root: &Path) -> Result<File> {
+    let path = root.join("system-format");
+    let mut file = File::options()
+        .append(true)
+        .create(true)
+        .open(&path)
+        .map_err(Error::at("open", &path))?;
+    if file.try_lock().is_err() {
+        return Err(Error::Refused(format!(
+            "a system is running in {root:?} already"
+        )));
+    }
+    let format = fs::read_to_string(&path).map_err(Error::at("read", &path))?;
+    match format.trim() {
+        FORMAT => {}
+        "" => file
+            .write_all(format!("{FORMAT}\n").as_bytes())
+            .map_err(Error::at("write", &path))?,
+        other => {
+            return Err(Error::Refused(format!(
+                "{root:?} is in the format {other:?}, and this system reads {FORMAT:?}"
+            )));
+        }
+    }
+    Ok(file)
+}
+
+fn is_executable(path: &Path) -> bool {
+    fs::metadata(path).is_ok_and(|found| found.is_file() && found.permissions().mode() & 0o100 != 0)
 }
 
 fn read_manifest(folder: &Path) -> Result<Manifest> {
@@ -178,31 +202,27 @@ fn remove(folder: &Path) -> Result<()> {
 
 fn sync(path: &Path) -> Result<()> {
     File::open(path)
-        .and_then(|it| it.sync_all())
+        .and_then(|file| file.sync_all())
         .map_err(Error::at("write", path))
 }
 
 fn copy(from: &Path, to: &Path, depth: usize) -> Result<()> {
     for entry in fs::read_dir(from).map_err(Error::at("read", from))? {
         let entry = entry.map_err(Error::at("read", from))?;
-        let (from, to) = (entry.path(), to.join(entry.file_name()));
-        let (kind, failure) = (
-            entry.file_type().map_err(Error::at("read", &from))?,
-            Error::at::<io::Error>("copy", &from),
-        );
-        // A link that never goes up cannot lead out, whatever other links it passes.
-        let link = fs::read_link(&from).ok().filter(|it| {
-            it.components()
-                .all(|part| matches!(part, Component::Normal(_) | Component::CurDir))
-        });
+        let from = entry.path();
+        let to = to.join(entry.file_name());
+        let kind = entry.file_type().map_err(Error::at("read", &from))?;
         if kind.is_dir() && depth < MAX_DEPTH {
-            fs::create_dir(&to).map_err(failure)?;
+            fs::create_dir(&to).map_err(Error::at("copy", &from))?;
             copy(&from, &to, depth + 1)?;
         } else if kind.is_file() {
-            fs::copy(&from, &to).map_err(failure)?;
+            fs::copy(&from, &to).map_err(Error::at("copy", &from))?;
             sync(&to)?;
-        } else if let Some(link) = link {
-            std::os::unix::fs::symlink(link, &to).map_err(failure)?;
+        } else if let Ok(link) = fs::read_link(&from)
+            && leads_down(&link)
+        {
+            // A link that never goes up cannot lead out, whatever other links it passes.
+            std::os::unix::fs::symlink(link, &to).map_err(Error::at("copy", &from))?;
         } else {
             return Err(Error::Refused(format!(
                 "{from:?} cannot be in a package, which holds files, folders and links that lead down"
