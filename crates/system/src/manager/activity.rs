@@ -154,7 +154,7 @@ impl Activity {
         }
     }
 
-    pub fn is_pause(&self, change: Change) -> bool {
+    fn is_pause(&self, change: Change) -> bool {
         self.state == Resumed && change == Change::Move(Paused)
     }
 

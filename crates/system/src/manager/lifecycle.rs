@@ -25,10 +25,7 @@ impl Manager {
         for &id in &all {
             self.step(id, |activity| activity.urgent_change(Some(id) == top));
         }
-        let holds_up_top = |(&id, activity): (&Id, &Activity)| {
-            Some(id) != top && activity.may_be_resumed() && activity.is_awaited()
-        };
-        if self.activities.iter().any(holds_up_top) {
+        if self.wait_for_pauses(top) {
             return;
         }
 
@@ -49,6 +46,25 @@ impl Manager {
         }
     }
 
+    /// Returns whether an activity other than `top` may still be resumed. Each such has only
+    /// [`PAUSE_TIMEOUT`] from now, even if it has yet to finish resuming.
+    fn wait_for_pauses(&mut self, top: Option<Id>) -> bool {
+        let limit = self.now + PAUSE_TIMEOUT;
+        let mut is_waiting = false;
+        for (&id, activity) in &self.activities {
+            if Some(id) != top
+                && activity.may_be_resumed()
+                && let Some(step) = activity.step.filter(|step| step.is_awaited)
+                && let Some(work) = self.work.get_mut(&step.work)
+            {
+                work.job = Job::Pause(id);
+                work.deadline = work.deadline.map(|deadline| deadline.min(limit));
+                is_waiting = true;
+            }
+        }
+        is_waiting
+    }
+
     /// Has an activity make the change that `choose` gives, unless it is still taking a step.
     fn step(&mut self, id: Id, choose: impl FnOnce(&Activity) -> Option<Change>) {
         let Some(activity) = self
@@ -61,15 +77,15 @@ impl Manager {
         let Some(change) = choose(activity) else {
             return;
         };
-        let (job, timeout) = if activity.is_pause(change) {
-            (Job::Pause(id), PAUSE_TIMEOUT)
-        } else {
-            (Job::Activity(id), TIMEOUT)
-        };
         let step = activity.begin_step(id, change, self.screen.display, self.now);
         let to = step.to;
         let package = activity.package().to_owned();
-        let work = self.run(&package, Command::Activity(step.into()), job, timeout);
+        let work = self.run(
+            &package,
+            Command::Activity(step.into()),
+            Job::Activity(id),
+            TIMEOUT,
+        );
         if let Some(activity) = self.activities.get_mut(&id) {
             activity.step = Some(PendingStep {
                 work,

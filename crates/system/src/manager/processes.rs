@@ -45,10 +45,10 @@ pub(super) struct Work {
 /// What a piece of work is for.
 #[derive(Clone, Debug)]
 pub(super) enum Job {
-    /// A step that is only a pause, which the next activity does not wait long for.
+    /// A step of an activity that has left the front. The next activity does not wait long for it.
     Pause(Id),
     Activity(Id),
-    Service(ServiceName, ServiceCall),
+    Service(ServiceName, Box<ServiceCall>),
     Receiver {
         sending: Id,
     },

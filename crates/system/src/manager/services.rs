@@ -85,7 +85,7 @@ impl Manager {
                 self.run(
                     &name.package,
                     command,
-                    Job::Service(name.clone(), call),
+                    Job::Service(name.clone(), call.into()),
                     CALL_TIMEOUT,
                 );
             }
@@ -126,7 +126,10 @@ impl Manager {
         outcome: Outcome,
     ) {
         // A process answers in order. While it has yet to create the service, an answer is from an earlier instance.
-        let creates_it = |work: &Work| matches!(&work.job, Job::Service(other, ServiceCall::Create) if other == name);
+        let creates_it = |work: &Work| match &work.job {
+            Job::Service(other, call) => other == name && **call == ServiceCall::Create,
+            _ => false,
+        };
         if !self.work_of(process).any(creates_it)
             && let Some(service) = self.services.get_mut(name)
         {

@@ -202,6 +202,24 @@ fn a_package_that_is_full_of_activities_blocks_no_other() {
 }
 
 #[test]
+fn the_home_screen_waits_only_half_a_second_for_an_app_that_is_stuck() {
+    for is_resumed in [true, false] {
+        let mut rig = Rig::new();
+        if is_resumed {
+            rig.open(Intent::launch("a")).unwrap();
+        }
+        rig.stuck.insert("a");
+        rig.open(Intent::launch("a")).unwrap();
+        rig.request("", Request::Home).unwrap();
+        let home = rig.top().unwrap();
+        rig.wait(Duration::from_millis(499));
+        assert_ne!(rig.manager.activities[&home].state, ActivityState::Resumed);
+        rig.wait(Duration::from_millis(1));
+        assert_eq!(rig.manager.activities[&home].state, ActivityState::Resumed);
+    }
+}
+
+#[test]
 fn a_stuck_activity_holds_only_so_many_intents_and_results() {
     let mut rig = Rig::new();
     rig.stuck.insert("a");
