@@ -26,7 +26,7 @@ fn versions(system: &System) -> Vec<String> {
         .unwrap()
         .packages
         .iter()
-        .map(|it| format!("{} {}", it.name, it.version))
+        .map(|package| format!("{} {}", package.name, package.version))
         .collect()
 }
 
@@ -145,9 +145,11 @@ fn a_manifest_may_have_single_tables_and_other_spellings() {
 
 #[test]
 fn an_update_keeps_the_data_a_refusal_changes_nothing_and_an_uninstall_takes_all() {
-    let (_simulation, temporary) = (Simulation::new(), tempfile::tempdir().unwrap());
+    let _simulation = Simulation::new();
+    let temporary = tempfile::tempdir().unwrap();
     let at = |name: &str| temporary.path().join(name);
-    let (system, data) = (boot(&at("root")), at("root/data/org.example.notes/kept"));
+    let system = boot(&at("root"));
+    let data = at("root/data/org.example.notes/kept");
     let windows = format!("\u{FEFF}{}", SAMPLE.replace('\n', "\r\n"));
     for bytes in [
         SAMPLE.into(),
@@ -188,33 +190,33 @@ fn an_update_keeps_the_data_a_refusal_changes_nothing_and_an_uninstall_takes_all
     }
     drop(system);
     let system = boot(&at("root"));
-    assert_eq!(
-        (versions(&system), data.exists()),
-        (vec!["org.example.notes 1.10".into()], true)
-    );
+    assert_eq!(versions(&system), ["org.example.notes 1.10"]);
+    assert!(data.exists());
     assert!(matches!(
         system.context().uninstall(".."),
         Err(Error::NotFound(_))
     ));
     system.context().uninstall("org.example.notes").unwrap();
-    assert_eq!((versions(&system).len(), data.exists()), (0, false));
+    assert!(versions(&system).is_empty());
+    assert!(!data.exists());
 }
 
 #[test]
 fn a_root_of_format_1_opens_even_if_its_system_was_killed_half_way() {
-    let (_simulation, temporary) = (Simulation::new(), tempfile::tempdir().unwrap());
+    let _simulation = Simulation::new();
+    let temporary = tempfile::tempdir().unwrap();
     let at = |name: &str| temporary.path().join(name);
     package(at("packages/org.example.notes"), SAMPLE);
     package(at("packages/broken"), "name = ");
     package(at("staged-packages/half"), SAMPLE.replace("1.9", "2"));
     package(at("removed-packages/gone"), "name = 'gone'");
-    ["data/gone", "data/broken"]
-        .into_iter()
-        .for_each(|it| fs::create_dir_all(at(it)).unwrap());
+    for folder in ["data/gone", "data/broken"] {
+        fs::create_dir_all(at(folder)).unwrap();
+    }
     fs::write(at("system-format"), "frameloop-system 1\n").unwrap();
     assert_eq!(versions(&boot(temporary.path())), ["org.example.notes 1.9"]);
     assert_eq!(
-        ["staged-packages/half", "data/gone", "data/broken"].map(|it| at(it).exists()),
+        ["staged-packages/half", "data/gone", "data/broken"].map(|folder| at(folder).exists()),
         [false, false, true]
     );
     fs::write(at("system-format"), "frameloop-system 2\n").unwrap();

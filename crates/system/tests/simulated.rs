@@ -8,8 +8,9 @@ use frameloop::input::{Key, KeyEvent};
 use frameloop::looper::{Local, LooperThread};
 use frameloop::time::{Clock, Simulation};
 use frameloop_system::{
-    Activity, ActivityContext, Bundle, Context, Error, Filter, Intent, Phase, Program, Provider,
-    Restart, Result, Service, ServiceContext, System, SystemOptions, SystemService,
+    Activity, ActivityContext, Broadcast, BroadcastResult, Bundle, Context, Error, Filter, Intent,
+    Manifest, Phase, Program, Provider, Restart, Result, Service, ServiceContext, System,
+    SystemOptions, SystemService,
 };
 
 #[derive(Clone, Default)]
@@ -25,7 +26,7 @@ impl Log {
     }
 }
 
-/// It does what its intent's extra `do` says.
+/// An activity or a service that does what its intent's extra `do` says.
 #[derive(Clone)]
 struct Part(Log);
 
@@ -42,13 +43,10 @@ impl Part {
                     cx.permit().map(drop),
                     cx.broadcast(&Intent::new(Intent::BOOT_COMPLETED)),
                 ];
-                self.0.add(format!(
-                    "{} refused",
-                    tries
-                        .iter()
-                        .filter(|it| matches!(it, Err(Error::Refused(_))))
-                        .count()
-                ));
+                let refused = tries
+                    .iter()
+                    .filter(|result| matches!(result, Err(Error::Refused(_))));
+                self.0.add(format!("{} refused", refused.count()));
             }
             _ => {}
         }
@@ -57,9 +55,9 @@ impl Part {
 
 impl Activity for Part {
     fn create(&mut self, cx: &ActivityContext, saved: Option<&Bundle>) {
-        saved
-            .and_then(|it| it.get::<u32>("count"))
-            .inspect(|it| self.0.add(format!("restored {it}")));
+        if let Some(count) = saved.and_then(|saved| saved.get::<u32>("count")) {
+            self.0.add(format!("restored {count}"));
+        }
         if cx.intent().categories.contains(Intent::HOME) && cx.package() == Some("home") {
             let theirs = cx.clone();
             cx.keep(
@@ -83,7 +81,9 @@ impl Service for Part {
             "command at {}",
             Clock::current().now().as_nanos() / 1_000_000_000
         ));
-        intent.inspect(|it| self.obey(cx, it));
+        if let Some(intent) = intent {
+            self.obey(cx, intent);
+        }
         Restart::Sticky
     }
 }
@@ -92,12 +92,30 @@ struct Rows(Context);
 
 impl Provider for Rows {
     fn insert(&self, uri: &str, _: &Bundle) -> Result<String> {
-        self.0.notify_change(uri).map(|()| uri.into())
+        self.0.notify_change(uri)?;
+        Ok(uri.into())
     }
 
     fn media_type(&self, _: &str) -> Option<String> {
         Some(format!("rows/{}", self.0.package().unwrap()))
     }
+}
+
+/// A package with one activity, one service and one provider, whose authority is the package's name.
+fn manifest(name: &str) -> Manifest {
+    let category = if name == "home" { "home" } else { "launcher" };
+    let text = format!(
+        "name = '{name}'
+        service = [{{ name = 'Work' }}]
+        provider = [{{ name = 'Rows', authority = '{name}' }}]
+        [[activity]]
+        name = 'Main'
+        filter = [
+            {{ action = 'main', category = '{category}' }},
+            {{ action = 'view', category = 'default', type = 'rows/{name}' }},
+        ]"
+    );
+    text.parse().unwrap()
 }
 
 struct Rig {
@@ -108,27 +126,18 @@ struct Rig {
 }
 
 impl Rig {
-    fn new(options: SystemOptions) -> Self {
-        let (simulation, log) = (Simulation::new(), Log::default());
-        let (activity, service) = (Part(log.clone()), Part(log.clone()));
+    fn new(mut options: SystemOptions) -> Self {
+        let simulation = Simulation::new();
+        let log = Log::default();
+        let activity = Part(log.clone());
+        let service = activity.clone();
         let program = Program::new()
             .activity("Main", move || activity.clone())
             .service("Work", move || service.clone())
             .provider("Rows", |cx| Ok(Rows(cx.clone())));
-        let manifest = |name: &str| {
-            let category = if name == "home" { "home" } else { "launcher" };
-            let filters = format!(
-                "[{{ action = 'main', category = '{category}' }}, {{ action = 'view', category = 'default', type = 'rows/{name}' }}]"
-            );
-            format!(
-                "name = '{name}'\nactivity = [{{ name = 'Main', filter = {filters} }}]\nservice = [{{ name = 'Work' }}]\nprovider = [{{ name = 'Rows', authority = '{name}' }}]"
-            )
-        };
-        let options = ["home", "a", "b", "c", "d"]
-            .into_iter()
-            .fold(options, |options, name| {
-                options.on_thread(manifest(name).parse().unwrap(), program.clone())
-            });
+        for name in ["home", "a", "b", "c", "d"] {
+            options = options.on_thread(manifest(name), program.clone());
+        }
         let system = System::headless(options, HeadlessOptions::new().size((16, 16))).unwrap();
         let rig = Self {
             listener: LooperThread::spawn("listener", |local| Ok(local.clone())).unwrap(),
@@ -161,26 +170,23 @@ impl Rig {
     }
 
     fn press(&self, key: Key) -> String {
-        [KeyEvent::press(key), KeyEvent::release(key)]
-            .into_iter()
-            .for_each(|it| self.system.compositor().inject(it));
+        self.system.compositor().inject(KeyEvent::press(key));
+        self.system.compositor().inject(KeyEvent::release(key));
         self.focus()
     }
 
     fn ranks(&self) -> String {
-        Vec::from_iter(
-            self.cx()
-                .dump()
-                .unwrap()
-                .processes
-                .iter()
-                .map(|it| format!("{}:{}", it.package, it.rank)),
-        )
-        .join(" ")
+        let processes = self.cx().dump().unwrap().processes;
+        let ranks: Vec<String> = processes
+            .iter()
+            .map(|process| format!("{}:{}", process.package, process.rank))
+            .collect();
+        ranks.join(" ")
     }
 
     fn listen(&self, f: impl FnOnce(&Context, &Local, Log) + Send + 'static) {
-        let (cx, log) = (self.cx().clone(), self.log.clone());
+        let cx = self.cx().clone();
+        let log = self.log.clone();
         self.listener
             .call(Duration::MAX, move |local| f(&cx, local, log))
             .unwrap();
@@ -191,31 +197,29 @@ impl Rig {
 fn the_least_needed_process_is_killed_first_and_comes_back_as_it_was() {
     let rig = Rig::new(SystemOptions::temporary().max_cached(1));
     assert_eq!(
-        ["a", "b", "c"].map(|it| rig.open(&Intent::launch(it))),
+        ["a", "b", "c"].map(|package| rig.open(&Intent::launch(package))),
         ["a", "b", "c"]
     );
     assert_eq!(rig.ranks(), "c:0 home:600 b:700 a:902");
     rig.open(&Intent::launch("d"));
     rig.cx().start_service(&Intent::to("b", "Work")).unwrap();
-    assert_eq!(
-        (rig.focus(), rig.ranks(), rig.log.take().len()),
-        ("d".into(), "d:0 b:500 home:600 c:700".into(), 1)
-    );
-    assert_eq!([(); 3].map(|()| rig.press(Key::Escape)), ["c", "b", "a"]);
-    assert_eq!(
-        (rig.log.take(), rig.press(Key::Home)),
-        (vec!["restored 7".into()], "home".into())
-    );
+    assert_eq!(rig.focus(), "d");
+    assert_eq!(rig.ranks(), "d:0 b:500 home:600 c:700");
+    assert_eq!(rig.log.take().len(), 1);
+    for package in ["c", "b", "a"] {
+        assert_eq!(rig.press(Key::Escape), package);
+    }
+    assert_eq!(rig.log.take(), ["restored 7"]);
+    assert_eq!(rig.press(Key::Home), "home");
 }
 
 #[test]
 fn back_keeps_a_task_that_home_opened_and_an_app_cannot_pry() {
     let rig = Rig::new(SystemOptions::temporary());
     rig.cx().broadcast(&Intent::new("open")).unwrap();
-    assert_eq!(
-        [rig.focus(), rig.press(Key::Escape), rig.press(Key::Escape)],
-        ["a", "home", "home"]
-    );
+    assert_eq!(rig.focus(), "a");
+    assert_eq!(rig.press(Key::Escape), "home");
+    assert_eq!(rig.press(Key::Escape), "home");
     assert_eq!(rig.cx().dump().unwrap().tasks.len(), 2);
     rig.open(&Intent::launch("b").extra("do", "pry"));
     assert_eq!(rig.log.take(), ["5 refused"]);
@@ -232,47 +236,35 @@ fn restarts_back_off_to_a_cap_and_a_crash_loop_is_stopped_until_the_app_is_opene
         rig.cx().kill("a").unwrap();
     }
     rig.wait(100);
-    let times = Vec::from_iter(
-        rig.log
-            .take()
-            .iter()
-            .map(|it| it["command at ".len()..].parse::<u64>().unwrap()),
-    );
-    assert_eq!(
-        Vec::from_iter(times.windows(2).map(|it| it[1] - it[0])),
-        [2, 5, 17, 61]
-    );
+    let time_of = |entry: &String| entry["command at ".len()..].parse::<u64>().unwrap();
+    let times: Vec<u64> = rig.log.take().iter().map(time_of).collect();
+    let gaps: Vec<u64> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    assert_eq!(gaps, [2, 5, 17, 61]);
 
     rig.cx()
         .start_service(&Intent::to("b", "Work").extra("do", "panic"))
         .unwrap();
     rig.wait(100);
     assert_eq!(rig.log.take().len(), 2);
-    assert!(
-        rig.cx()
-            .start_service(&Intent::to("b", "Work"))
-            .unwrap_err()
-            .to_string()
-            .contains("keeps crashing")
-    );
-    assert_eq!(
-        [
-            rig.open(&Intent::launch("b").extra("do", "panic")),
-            rig.open(&Intent::launch("b"))
-        ],
-        ["home", "b"]
-    );
+    let error = rig
+        .cx()
+        .start_service(&Intent::to("b", "Work"))
+        .unwrap_err();
+    assert!(error.to_string().contains("keeps crashing"), "{error}");
+    assert_eq!(rig.open(&Intent::launch("b").extra("do", "panic")), "home");
+    assert_eq!(rig.open(&Intent::launch("b")), "b");
 }
 
 #[test]
 fn one_that_hangs_is_killed_in_the_background_and_reported_in_front() {
     let rig = Rig::new(SystemOptions::temporary());
     rig.listen(|cx, local, log| {
-        cx.register_receiver(local, Filter::new(Intent::NOT_RESPONDING), move |it| {
-            log.add(it.intent.extras.get::<String>("report").unwrap())
-        })
-        .unwrap()
-        .detach()
+        let log_report = move |broadcast: Broadcast| {
+            log.add(broadcast.intent.extras.get::<String>("report").unwrap())
+        };
+        cx.register_receiver(local, Filter::new(Intent::NOT_RESPONDING), log_report)
+            .unwrap()
+            .detach();
     });
     rig.cx()
         .start_service(&Intent::to("a", "Work").extra("do", "hang"))
@@ -304,12 +296,11 @@ fn an_ordered_broadcast_skips_a_slow_receiver_and_says_so() {
         cx.register_receiver(local, Filter::new("x"), std::mem::forget)
             .unwrap()
             .detach();
-        cx.register_receiver(local, Filter::new("x"), |mut it| {
-            it.result.put("seen", &true).unwrap()
-        })
-        .unwrap()
-        .detach();
-        let on_end = move |end: frameloop_system::BroadcastResult| {
+        let mark = |mut broadcast: Broadcast| broadcast.result.put("seen", &true).unwrap();
+        cx.register_receiver(local, Filter::new("x"), mark)
+            .unwrap()
+            .detach();
+        let on_end = move |end: BroadcastResult| {
             log.add(format!(
                 "{:?} {:?}",
                 end.result.get::<bool>("seen"),
@@ -324,10 +315,10 @@ fn an_ordered_broadcast_skips_a_slow_receiver_and_says_so() {
         )
         .unwrap();
     });
-    assert_eq!(
-        [(); 2].map(|()| (rig.wait(1), rig.log.take()).1),
-        [vec![], vec!["Some(true) [\"\"]"]]
-    );
+    rig.wait(1);
+    assert!(rig.log.take().is_empty());
+    rig.wait(1);
+    assert_eq!(rig.log.take(), ["Some(true) [\"\"]"]);
 }
 
 #[test]
@@ -358,14 +349,14 @@ fn a_provider_starts_on_use_tells_its_observers_and_is_found_again_after_a_kill(
             ["content://a true", "content://a/x/1 false"]
         );
     }
-    assert!(matches!(
-        (rows.query(), rig.cx().provider("content://z").query()),
-        (Err(Error::Refused(_)), Err(Error::NotFound(_)))
-    ));
+    assert!(matches!(rows.query(), Err(Error::Refused(_))));
+    let absent = rig.cx().provider("content://z");
+    assert!(matches!(absent.query(), Err(Error::NotFound(_))));
     assert_eq!(rig.open(&Intent::new("view").uri("content://c/1")), "c");
-    assert!(
-        matches!(rig.cx().start_activity(&Intent::new("view").media_type("rows/*")), Err(Error::Ambiguous(all)) if all.len() == 5)
-    );
+    let any_rows = rig
+        .cx()
+        .start_activity(&Intent::new("view").media_type("rows/*"));
+    assert!(matches!(any_rows, Err(Error::Ambiguous(all)) if all.len() == 5));
 }
 
 struct Phases(Log);
@@ -393,16 +384,12 @@ fn a_system_service_hears_each_phase_and_is_restarted_ever_more_slowly() {
         ["ServicesReady", "AppsMayStart", "BootCompleted"]
     );
     // The pauses are 0.25, 0.5, 1, 2, 4, 8 and 16 s, and then 30 s.
-    assert_eq!(
-        [45, 64].map(|seconds| (rig.wait(seconds), log.take().len() / 3).1),
-        [7, 2]
-    );
+    for (seconds, restarts) in [(45, 7), (64, 2)] {
+        rig.wait(seconds);
+        assert_eq!(log.take().len() / 3, restarts);
+    }
     let failing = SystemOptions::temporary()
         .service("bad", |_, _| Err::<(), _>(Error::Failed("no disk".into())));
-    assert!(
-        System::headless(failing, HeadlessOptions::new())
-            .unwrap_err()
-            .to_string()
-            .contains("bad has failed")
-    );
+    let error = System::headless(failing, HeadlessOptions::new()).unwrap_err();
+    assert!(error.to_string().contains("bad has failed"), "{error}");
 }
