@@ -88,6 +88,14 @@ def check_foot() -> None:
     assert Path("typed").read_text() == f"{typed} pasted\n"
 
 
+def check_locks_and_newlines() -> None:
+    """A client learns of a Num Lock and a Caps Lock that were on before it had the keyboard."""
+    keys = "".join(f"key-down {key}|key-up {key}|" for key in ("1 79", "A 30", "b 48"))
+    script = f'wait 1s|{keys}wait 100ms|insert "x\\ny\\n"|wait 300ms|key ctrl+d'
+    run("foot-locks", script, "foot", "sh", "-c", "cat >locked")
+    assert Path("locked").read_text() == "1Abx\ny\n"
+
+
 def build_stalls() -> list[str]:
     """Its debug info is in a separate file, which only its build id leads to."""
     flags = subprocess.check_output(["pkg-config", "--cflags", "--libs", "gtk4"], text=True).split()
@@ -145,6 +153,7 @@ CHECKS: list[Callable[[], None]] = [
     check_weston_clients,
     check_ball,
     check_foot,
+    check_locks_and_newlines,
     check_stalls,
     check_clean_runs,
     check_conformance,

@@ -60,7 +60,7 @@ impl View for Gallery {
 
 fn beside_usual_work(decodes_first: bool) -> Report {
     let bench = stalls::bench(ClockKind::Cpu).pacing(Pacing::Fixed);
-    let bench = bench.stack_options(StackOptions::new().not_own("bugs.rs"));
+    let bench = bench.stacks(Some(StackOptions::new().not_own("bugs.rs")));
     let gallery = Gallery {
         frames: 0,
         decodes_first,

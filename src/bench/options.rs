@@ -150,18 +150,11 @@ impl Bench {
         self
     }
 
-    /// Whether to sample the app's [stack](crate::stacks), so that a verdict names the line to fix.
+    /// How to sample the app's [stack](crate::stacks), so that a verdict names the line to fix.
     /// It works on the real and `cpu` clocks, and is off by default.
     #[cfg(feature = "stacks")]
-    pub fn stacks(mut self, on: bool) -> Self {
-        self.stacks = on.then(|| self.stacks.take().unwrap_or_default());
-        self
-    }
-
-    /// Turns [`stacks`](Self::stacks) on, and says whose code is whose.
-    #[cfg(feature = "stacks")]
-    pub fn stack_options(mut self, options: StackOptions) -> Self {
-        self.stacks = Some(options);
+    pub fn stacks(mut self, options: Option<StackOptions>) -> Self {
+        self.stacks = options;
         self
     }
 

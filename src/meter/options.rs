@@ -53,16 +53,10 @@ impl MeterOptions {
         self
     }
 
-    /// Whether to sample the stack, as it does by default. Without that no line is named, and no
+    /// How to sample the stack, as it does by default. With `None` no line is named, and no
     /// wait is seen unless the loop uses [`Meter::idle`](super::Meter::idle).
-    pub fn stacks(mut self, on: bool) -> Self {
-        self.stacks = on.then(|| self.stacks.take().unwrap_or_default());
-        self
-    }
-
-    /// Turns [`stacks`](Self::stacks) on, and says whose code is whose.
-    pub fn stack_options(mut self, options: StackOptions) -> Self {
-        self.stacks = Some(options);
+    pub fn stacks(mut self, options: Option<StackOptions>) -> Self {
+        self.stacks = options;
         self
     }
 

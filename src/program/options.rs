@@ -104,16 +104,10 @@ impl Program {
         self
     }
 
-    /// Whether to sample stacks, so that a verdict names the line to fix. Without that, ptrace is
+    /// How to sample stacks, so that a verdict names the line to fix. With `None`, ptrace is
     /// never used.
-    pub fn stacks(mut self, on: bool) -> Self {
-        self.settings.stacks = on.then(|| self.settings.stacks.take().unwrap_or_default());
-        self
-    }
-
-    /// Turns [`stacks`](Self::stacks) on, and says whose code is whose.
-    pub fn stack_options(mut self, options: StackOptions) -> Self {
-        self.settings.stacks = Some(options);
+    pub fn stacks(mut self, options: Option<StackOptions>) -> Self {
+        self.settings.stacks = options;
         self
     }
 

@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::ops::Range;
+use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
@@ -18,6 +19,7 @@ pub(super) struct Mapping {
     pub(super) addresses: Range<u64>,
     offset: u64,
     pub(super) name: String,
+    process: Process,
     /// Its process, if it is of that one's executable.
     pub(super) program_of: Option<Process>,
 }
@@ -34,8 +36,17 @@ impl Mapping {
             .filter(|_| self.name.ends_with(" (deleted)"))
         {
             Some(process) => format!("{process}/exe").into(),
-            None => self.name.as_str().into(),
+            None => self
+                .path_in_sandbox()
+                .unwrap_or_else(|| (&self.name).into()),
         }
+    }
+
+    /// A program with mounts of its own, as in a Flatpak, may mean another file by the same name.
+    fn path_in_sandbox(&self) -> Option<PathBuf> {
+        let identity = |path: &str| fs::metadata(path).ok().map(|it| (it.dev(), it.ino()));
+        let inside = format!("{}/root{}", self.process, self.name);
+        (Some(identity(&inside)?) != identity(&self.name)).then(|| inside.into())
     }
 
     /// What to add to an address in `file` to get the one in memory.
@@ -62,6 +73,7 @@ impl Mapping {
             addresses: hex(start)?..hex(end)?,
             offset: hex(offset)?,
             name: name.into(),
+            process: Process::This,
             program_of: None,
         };
         (permissions.contains('x') && (name.starts_with('/') || mapping.is_vdso()))
@@ -132,6 +144,7 @@ impl<T> Maps<T> {
             .lines()
             .filter_map(Mapping::parse)
         {
+            mapping.process = process;
             mapping.program_of = (program.as_os_str() == &*mapping.name).then_some(process);
             let same = old.iter_mut().find(|(it, _)| *it == mapping);
             let loaded = same.and_then(|(_, loaded)| loaded.take());

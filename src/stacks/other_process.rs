@@ -66,7 +66,7 @@ pub(crate) struct OtherProcess {
 
 impl OtherProcess {
     pub(crate) fn new(pid: i32, takes_stacks: bool) -> Self {
-        let process = Process::Other(pid);
+        let process = Process::other(pid);
         let memory = File::open(format!("{process}/mem"));
         let mut this = Self {
             process,
@@ -261,7 +261,7 @@ pub(crate) struct Names(Symbolizer);
 
 impl Names {
     pub(crate) fn new(pid: i32, options: &StackOptions) -> Self {
-        Self(Symbolizer::of_process(Process::Other(pid), options))
+        Self(Symbolizer::of_process(Process::other(pid), options))
     }
 
     /// Notes which files the process has now, since that cannot be read once it has ended.

@@ -18,6 +18,15 @@ pub(super) enum Process {
     Other(i32),
 }
 
+impl Process {
+    /// Once a process's main thread has ended, its files in `/proc` are only under another thread's id.
+    #[cfg(feature = "wayland-server")]
+    pub(super) fn other(pid: i32) -> Self {
+        let is_live = |tid: &i32| std::fs::read_link(format!("/proc/{tid}/exe")).is_ok();
+        Self::Other(threads(Self::Other(pid)).find(is_live).unwrap_or(pid))
+    }
+}
+
 impl fmt::Display for Process {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {

@@ -52,6 +52,9 @@ pub(super) struct Unwinder {
     maps: Maps<Option<Tables>>,
     unwinder: UnwinderX86_64<Bytes>,
     cache: CacheX86_64,
+    /// For steps without a true frame pointer. framehop remembers a step that has failed, and would
+    /// then fail at that address for good stacks too.
+    guess_cache: CacheX86_64,
     scratch: Vec<u8>,
 }
 
@@ -62,6 +65,7 @@ impl Unwinder {
             maps: Maps::new(process),
             unwinder: UnwinderX86_64::new(),
             cache: CacheX86_64::new(),
+            guess_cache: CacheX86_64::new(),
             scratch: vec![0; STACK_BYTES],
         }
     }
@@ -114,21 +118,35 @@ impl Unwinder {
         let mut at = FrameAddress::from_instruction_pointer(pc);
         while addresses.len() < Stack::MAX_DEPTH && self.load(at.address_for_lookup()) {
             addresses.push(at.address_for_lookup());
-            let before = registers;
-            let mut caller = self.step(at, &mut registers, stack);
-            if caller.is_err()
-                && before.bp() == UNKNOWN
-                && let Some(found) = self.find_frame_pointer(at, before, stack)
-            {
-                registers = found;
-                caller = self.step(at, &mut registers, stack);
-            }
+            let caller = match registers.bp() {
+                UNKNOWN => self.step_by_guess(at, &mut registers, stack),
+                _ => self.step(at, &mut registers, stack),
+            };
             match caller.map(|it| it.and_then(FrameAddress::from_return_address)) {
                 Ok(Some(caller)) => at = caller,
                 end => return end.is_ok(),
             }
         }
         false
+    }
+
+    fn step_by_guess(
+        &mut self,
+        at: FrameAddress,
+        registers: &mut UnwindRegsX86_64,
+        stack: StackCopy<'_>,
+    ) -> Result<Option<u64>, framehop::Error> {
+        std::mem::swap(&mut self.cache, &mut self.guess_cache);
+        let before = *registers;
+        let mut caller = self.step(at, registers, stack);
+        if caller.is_err()
+            && let Some(found) = self.find_frame_pointer(at, before, stack)
+        {
+            *registers = found;
+            caller = self.step(at, registers, stack);
+        }
+        std::mem::swap(&mut self.cache, &mut self.guess_cache);
+        caller
     }
 
     fn step(

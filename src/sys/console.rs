@@ -94,6 +94,16 @@ pub(crate) fn use_monotonic_clock(device: BorrowedFd<'_>) -> io::Result<()> {
     check(unsafe { libc::ioctl(device.as_raw_fd(), request, &raw const clock) })
 }
 
+/// The value of a multi-touch axis in each of a device's first 32 slots.
+pub(crate) fn slot_values(device: BorrowedFd<'_>, code: u16) -> io::Result<Vec<i32>> {
+    let mut values = [0; 33];
+    values[0] = code.into();
+    let request = libc::_IOR::<[i32; 33]>(b'E'.into(), 0x0A);
+    // SAFETY: `EVIOCGMTSLOTS` reads the code, and writes no more than the size in the request.
+    check(unsafe { libc::ioctl(device.as_raw_fd(), request, values.as_mut_ptr()) })?;
+    Ok(values[1..].into())
+}
+
 fn check(result: c_int) -> io::Result<()> {
     if result < 0 {
         Err(io::Error::last_os_error())

@@ -34,7 +34,7 @@ pub enum AppEvent {
     #[cfg(feature = "wm")]
     #[non_exhaustive]
     Window {
-        /// The [window](super::Window::id), or `None` for the main one.
+        /// The [window](crate::wm::Window::id), or `None` for the main one.
         window: Option<super::LayerId>,
         /// Its new state.
         state: crate::compositor::window::WindowState,
@@ -43,7 +43,7 @@ pub enum AppEvent {
     #[cfg(feature = "wm")]
     #[non_exhaustive]
     WindowClosed {
-        /// The [window](super::Window::id).
+        /// The [window](crate::wm::Window::id).
         window: super::LayerId,
         /// Why it was refused, if it was.
         refusal: Option<String>,

@@ -42,7 +42,7 @@ mod session;
 mod setup;
 mod surface_adapter;
 mod transaction;
-mod window;
+pub(crate) mod window;
 
 use std::any::Any;
 
@@ -59,7 +59,7 @@ pub(crate) use session::Session;
 pub use setup::Setup;
 pub use transaction::Transaction;
 #[cfg(feature = "wm")]
-pub use window::Window;
+use window::Window;
 
 use crate::input::InputEvent;
 use crate::surface::Canvas;

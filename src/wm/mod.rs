@@ -49,4 +49,4 @@ pub use transition::{Pose, Transition};
 pub use crate::compositor::window::{
     Edge, Insets, Permit, TaskId, WindowAttributes, WindowId, WindowKind, WindowState,
 };
-pub use crate::view::Window;
+pub use crate::view::window::Window;

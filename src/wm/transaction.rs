@@ -74,7 +74,6 @@ pub(super) enum TaskChange {
     Lower,
     Mode(Mode),
     Style(TaskStyle),
-    Focusable(bool),
     Remove,
 }
 
@@ -122,11 +121,6 @@ impl Transaction {
     /// Gives a task its colour and its corners.
     pub fn set_style(&mut self, task: TaskId, style: TaskStyle) -> &mut Self {
         self.task(task, TaskChange::Style(style))
-    }
-
-    /// Whether a task's windows can have the keyboard. By default they can.
-    pub fn set_focusable(&mut self, task: TaskId, focusable: bool) -> &mut Self {
-        self.task(task, TaskChange::Focusable(focusable))
     }
 
     /// Ends a task, and closes its windows. An app whose main window it was is asked to close.

@@ -80,7 +80,7 @@ fn in_a_random_metered_loop_the_one_stall_is_the_one_late_frame() {
     for seed in 0..40 {
         let (_simulation, clock) = (Simulation::new(), Clock::current());
         let mut random = fastrand::Rng::with_seed(seed);
-        let mut meter = Meter::with_options(quiet().stacks(false)).unwrap();
+        let mut meter = Meter::with_options(quiet().stacks(None)).unwrap();
         let (stalled, stall) = (random.u64(..59), ms(random.u64(20..300)));
         let (usual, longest_wait) = (random.u64(1..15), [0, 5, 17, 40, 900][seed as usize % 5]);
         for number in 0..60 {
@@ -105,7 +105,7 @@ fn in_a_random_metered_loop_the_one_stall_is_the_one_late_frame() {
 #[test]
 fn a_meter_that_cannot_see_waits_says_so() {
     let _simulation = Simulation::new();
-    let mut meter = Meter::with_options(quiet().stacks(false)).unwrap();
+    let mut meter = Meter::with_options(quiet().stacks(None)).unwrap();
     meter.frame();
     let notes = meter.finish().unwrap().notes;
     assert!(
@@ -118,7 +118,7 @@ fn a_meter_that_cannot_see_waits_says_so() {
 fn only_the_frames_around_each_late_one_need_be_written() {
     let (_simulation, clock) = (Simulation::new(), Clock::current());
     let file = tempfile::NamedTempFile::new().unwrap();
-    let options = quiet().stacks(false).record(file.path()).around_late(2);
+    let options = quiet().stacks(None).record(file.path()).around_late(2);
     let mut meter = Meter::with_options(options).unwrap();
     for number in 0..1000 {
         meter.frame();

@@ -82,7 +82,10 @@ impl View for Feed {
 
 pub fn bench(clock: ClockKind) -> Bench {
     let bench = Bench::new().clock(clock).size((16, 16));
-    bench.warmup(5).frames(FRAMES).stacks(true)
+    bench
+        .warmup(5)
+        .frames(FRAMES)
+        .stacks(Some(Default::default()))
 }
 
 pub fn in_view(bug: Bug, place: Place, clock: ClockKind) -> Report {

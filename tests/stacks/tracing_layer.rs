@@ -18,7 +18,7 @@ fn a_span_keeps_its_own_name_file_and_line() {
             tracing::info_span!("decode", frame).in_scope(|| Clock::current().work(ms(9)));
         }
     };
-    let report = bench(ClockKind::Simulated).stacks(false).run(move |app| {
+    let report = bench(ClockKind::Simulated).stacks(None).run(move |app| {
         let subscriber = tracing_subscriber::registry().with(TracingLayer::new());
         app.keep(tracing::subscriber::set_default(subscriber));
         app.show(Drawing(0, draw))

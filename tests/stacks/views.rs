@@ -35,7 +35,7 @@ impl<F: FnMut(u32) + 'static> View for Drawing<F> {
 
 /// The stalls' own time goes to `compute`, which stands for a library.
 fn drawing(draw: impl FnMut(u32) + Send + 'static) -> Report {
-    let bench = bench(ClockKind::Cpu).stack_options(StackOptions::new().not_own("bugs.rs"));
+    let bench = bench(ClockKind::Cpu).stacks(Some(StackOptions::new().not_own("bugs.rs")));
     bench.run(|app| app.show(Drawing(0, draw))).unwrap()
 }
 
@@ -85,7 +85,7 @@ fn the_unusual_call_is_named_whether_it_comes_before_or_after_the_usual_one() {
         let bench = bench(ClockKind::Cpu)
             .refresh(20.0)
             .frames(18)
-            .stack_options(options);
+            .stacks(Some(options));
         code_in(
             &bench.run(move |app| app.show(Drawing(0, draw))).unwrap(),
             "decode",
@@ -134,7 +134,7 @@ fn no_short_sleep_between_bursts_of_work_is_interrupted() {
 fn the_user_can_say_whose_code_is_whose() {
     let blamed = |options: StackOptions| {
         let feed = Feed::new(Bug::Parse, Place::Draw);
-        let bench = bench(ClockKind::Cpu).stack_options(options);
+        let bench = bench(ClockKind::Cpu).stacks(Some(options));
         let report = bench.run(|app| app.show(feed)).unwrap();
         let worst = &report.lines[0].code.as_ref().unwrap().location;
         worst.function().to_owned()
@@ -147,7 +147,7 @@ fn the_user_can_say_whose_code_is_whose() {
 fn where_nothing_can_be_sampled_the_verdicts_stand_and_a_note_says_why() {
     let bench = bench(ClockKind::Simulated).stall(frameloop::jank::Cause::Message, 9, ms(40));
     let [with, without] = [true, false].map(|stacks| {
-        let bench = bench.clone().stacks(stacks);
+        let bench = bench.clone().stacks(stacks.then(StackOptions::new));
         bench.run(|app| app.show(Drawing(0, |_| {}))).unwrap()
     });
     assert_eq!((with.janky, &with.late_frames), (1, &without.late_frames));

@@ -179,3 +179,33 @@ fn a_commit_that_another_replaces_is_discarded() {
     client.commit(window.surface);
     assert_eq!(feedbacks.map(|it| client.next(it, None).opcode), [2, 1]);
 }
+
+#[test]
+fn a_window_with_no_geometry_includes_a_title_bar_that_is_a_subsurface() {
+    let rig = Rig::new();
+    let mut client = rig.client();
+    let window = client.window();
+    let (title, bar, body) = (
+        client.surface(),
+        client.solid((1, 1), GREEN),
+        client.solid((1, 1), RED),
+    );
+    let subsurface = client.create_from("wl_subcompositor", 1, &[title, window.surface]);
+    client.send(subsurface, 1, &[0, -1_i32 as u32]);
+    client.draw(title, &bar);
+    client.draw(window.surface, &body);
+    client.roundtrip();
+    assert_eq!(rig.pixels((1, 2)), [GREEN, RED]);
+}
+
+#[test]
+fn a_buffer_that_waited_for_its_parent_is_released_when_its_surface_goes() {
+    let rig = Rig::new();
+    let (mut client, window) = rig.shown((2, 1), RED);
+    let (child, buffer) = (client.surface(), client.solid((2, 1), GREEN));
+    client.create_from("wl_subcompositor", 1, &[child, window.surface]);
+    client.draw(child, &buffer);
+    client.send(child, 0, &[]);
+    client.roundtrip();
+    assert_eq!(client.take(buffer.id, 0).len(), 1);
+}

@@ -141,7 +141,7 @@ fn the_run_ends_at_its_last_frame_or_where_its_script_quits() {
     assert_eq!(
         measure("hang")
             .frames(5)
-            .stacks(false)
+            .stacks(None)
             .run()
             .unwrap()
             .report

@@ -25,20 +25,21 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-// Plain data.
+// Each module uses only the groups above its own.
 mod dump;
-mod environment;
 mod error;
+
 mod intent;
+
 mod package;
 mod protocol;
+
+mod environment;
 mod zygote_protocol;
 
-// The managers, which are state machines.
+mod app;
 mod manager;
 
-// An app's side, and the system's.
-mod app;
 mod server;
 
 pub use app::{

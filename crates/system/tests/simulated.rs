@@ -9,7 +9,7 @@ use frameloop::looper::{Local, LooperThread};
 use frameloop::time::{Clock, Simulation};
 use frameloop_system::{
     Activity, ActivityContext, Broadcast, BroadcastResult, Bundle, Context, Error, Filter, Intent,
-    Manifest, Phase, Program, Provider, Restart, Result, Service, ServiceContext, System,
+    Manifest, Observe, Phase, Program, Provider, Restart, Result, Service, ServiceContext, System,
     SystemOptions, SystemService,
 };
 
@@ -332,16 +332,14 @@ fn a_provider_starts_on_use_tells_its_observers_and_is_found_again_after_a_kill(
             ("content://a/xy", true),
         ] {
             let log = log.clone();
-            cx.observe(
-                local,
-                uri,
-                if descendants {
-                    frameloop_system::Observe::Descendants
-                } else {
-                    frameloop_system::Observe::Exact
-                },
-                move |_| log.add(format!("{uri} {descendants}")),
-            )
+            let observe = if descendants {
+                Observe::Descendants
+            } else {
+                Observe::Exact
+            };
+            cx.observe(local, uri, observe, move |_| {
+                log.add(format!("{uri} {descendants}"))
+            })
             .unwrap()
             .detach();
         }

@@ -11,6 +11,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use frameloop::bench::{Bench, Script};
 use frameloop::geometry::Size;
 use frameloop::jank::{Cause, ClockKind};
+use frameloop::stacks::StackOptions;
 use frameloop::view::App;
 use frameloop::vsync::Pacing;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
@@ -101,6 +102,7 @@ impl Args {
     fn bench(&self) -> Result<Bench> {
         self.scene.check()?;
         let usual = Duration::from_millis(self.scene.is_synthetic().into());
+        let samples = !self.stacks.no_stacks && self.clock != ClockKind::Simulated;
         let mut bench = Bench::new()
             .title(self.scene.name())
             .clock(self.clock)
@@ -109,7 +111,7 @@ impl Args {
             .refresh(self.refresh)
             .size(self.size)
             .pacing(self.pacing)
-            .stacks(!self.stacks.no_stacks && self.clock != ClockKind::Simulated)
+            .stacks(samples.then(StackOptions::new))
             .composition_work(self.compose_ms.unwrap_or(usual));
         if let Some(frames) = self.warmup {
             bench = bench.warmup(frames);

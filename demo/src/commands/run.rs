@@ -109,13 +109,9 @@ impl Args {
             .not_own
             .iter()
             .fold(stacks, |it, text| it.not_own(text));
+        let stacks = (self.debug_folder.iter()).fold(stacks, StackOptions::debug_folder);
         let mut program = Program::new(command)
-            .stack_options(
-                self.debug_folder
-                    .iter()
-                    .fold(stacks, StackOptions::debug_folder),
-            )
-            .stacks(!self.stacks.no_stacks)
+            .stacks((!self.stacks.no_stacks).then_some(stacks))
             .start_timeout(self.start_timeout)
             .record_input(self.record_input.is_some())
             .stop_flag(Arc::clone(stop));

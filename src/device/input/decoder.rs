@@ -67,8 +67,17 @@ impl Decoder {
         mem::take(&mut self.has_lost_events)
     }
 
-    /// Takes the values that the axes have now. Those of single fingers cannot be read this way.
+    /// Takes the value that an axis has now in each slot. Follow it with `set_axes`, for the current slot.
+    pub fn set_slots(&mut self, code: Abs, values: &[i32]) {
+        for (slot, &value) in (0..).zip(values) {
+            self.absolute(Abs::ABS_MT_SLOT, slot);
+            self.absolute(code, value);
+        }
+    }
+
+    /// Takes the values that the axes have now, after which no event is out of date.
     pub fn set_axes(&mut self, axes: impl Iterator<Item = (Abs, i32)>) {
+        self.is_skipping = false;
         for (code, value) in
             axes.filter(|it| [Abs::ABS_X, Abs::ABS_Y, Abs::ABS_MT_SLOT].contains(&it.0))
         {

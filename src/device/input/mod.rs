@@ -174,14 +174,10 @@ impl Inputs {
             }
         });
         if device.decoder.has_lost_events() {
-            device.decoder.set_axes(
-                device
-                    .raw
-                    .get_absinfo()
-                    .into_iter()
-                    .flatten()
-                    .map(|(code, it)| (code, it.value())),
-            );
+            // What is still queued is older than the state that is read next.
+            while device.raw.fetch_events().is_ok_and(|it| it.count() > 0) {}
+            device.decoder.release_all(self.local.clock().now(), seat);
+            read_axes(&device.raw, &mut device.decoder);
         }
         if device.grab() {
             // Asking which keys are down has dropped any release that was still queued.
@@ -255,6 +251,19 @@ fn describe(device: &RawDevice, seat: &mut Seat) -> io::Result<Decoder> {
         _ => Pointing::Relative,
     };
     let mut decoder = Decoder::new(pointing, seat.next_device());
-    decoder.set_axes(axes.iter().map(|(code, it)| (*code, it.value())));
+    read_axes(device, &mut decoder);
     Ok(decoder)
+}
+
+/// The kernel sends no value that an axis already has, even for a new finger.
+fn read_axes(device: &RawDevice, decoder: &mut Decoder) {
+    for code in [
+        AbsoluteAxisCode::ABS_MT_POSITION_X,
+        AbsoluteAxisCode::ABS_MT_POSITION_Y,
+    ] {
+        let values = crate::sys::console::slot_values(device.as_fd(), code.0);
+        decoder.set_slots(code, &values.unwrap_or_default());
+    }
+    let axes = device.get_absinfo().into_iter().flatten();
+    decoder.set_axes(axes.map(|(code, axis)| (code, axis.value())));
 }

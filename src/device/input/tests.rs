@@ -201,3 +201,20 @@ fn a_keymap_decides_what_every_key_means() {
     assert_eq!(press(KeyCode::KEY_F2), Key::Function(2));
     assert_eq!(press(KeyCode::KEY_RIGHTALT), Key::Other);
 }
+
+#[test]
+fn a_finger_that_lands_where_the_last_one_was_is_sent_no_position() {
+    let mut seat = Seat::new(Size::new(200, 100), Rotation::Deg0, Keyboard::with(None));
+    let mut decoder = Decoder::new(Pointing::MultiTouch(AREA), 0);
+    decoder.set_slots(Abs::ABS_MT_POSITION_X, &[1010, 1050]);
+    decoder.set_slots(Abs::ABS_MT_POSITION_Y, &[20, 70]);
+    decoder.set_axes([(Abs::ABS_MT_SLOT, 0)].into_iter());
+    for (kind, code, value) in [abs(Abs::ABS_MT_TRACKING_ID, 9), REPORT] {
+        let event = evdev::InputEvent::new(kind.0, code, value).destructure();
+        decoder.decode(event, Timestamp::ZERO, &mut seat);
+    }
+    let [Action::Input(InputEvent::Pointer(down))] = &seat.actions[..] else {
+        panic!("there was not one touch");
+    };
+    assert_eq!(down.position.pixel(), (10, 20).into());
+}

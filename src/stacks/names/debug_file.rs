@@ -11,7 +11,7 @@ use crate::sys::file_map::map_program;
 
 const SYSTEM_FOLDER: &str = "/usr/lib/debug";
 
-/// Looks where debuggers do, and first in `folders`. A file that has another build id is passed over.
+/// Looks where debuggers do, and first in `folders`. A file of another build is passed over.
 pub(super) fn find(file: &object::File<'_>, path: &Path, folders: &[PathBuf]) -> Option<PathBuf> {
     let build_id = file.build_id().ok().flatten();
     let beside = path.parent()?;
@@ -41,6 +41,7 @@ pub(super) fn find(file: &object::File<'_>, path: &Path, folders: &[PathBuf]) ->
             .chain([beside.join(".debug"), mirror]);
         candidates.extend(folders.map(|it| it.join(&name)));
     }
+    let linked_checksum = file.gnu_debuglink().ok().flatten().map(|it| it.1);
     let is_match = |candidate: &PathBuf| {
         let bytes = candidate
             .is_file()
@@ -48,8 +49,22 @@ pub(super) fn find(file: &object::File<'_>, path: &Path, folders: &[PathBuf]) ->
             .flatten();
         let debug = bytes.as_deref().and_then(|it| object::File::parse(it).ok());
         debug.is_some_and(|it| it.has_debug_symbols() && it.build_id().ok().flatten() == build_id)
+            && (build_id.is_some() || bytes.as_deref().map(checksum) == linked_checksum)
     };
     candidates.into_iter().find(is_match)
+}
+
+/// The file into which `dwz` has moved what the debug info at `path` shares with others.
+pub(super) fn find_shared(file: &object::File<'_>, path: &Path) -> Option<PathBuf> {
+    let (name, _) = file.gnu_debugaltlink().ok()??;
+    let beside = path.canonicalize().ok()?.parent()?.to_owned();
+    Some(beside.join(OsStr::from_bytes(name))).filter(|it| it.is_file())
+}
+
+fn checksum(bytes: &[u8]) -> u32 {
+    let mut crc = flate2::Crc::new();
+    crc.update(bytes);
+    crc.sum()
 }
 
 fn debuginfod_cache() -> Option<PathBuf> {

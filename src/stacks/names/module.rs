@@ -100,7 +100,7 @@ impl Contents {
         };
         Some(Self {
             bias,
-            loader: Loader::new(&path).ok()?,
+            loader: Loader::new_with_sup(&path, debug_file::find_shared(&file, &path)).ok()?,
             is_system,
             folders,
             advice,

@@ -33,6 +33,27 @@ pub(super) struct Keyboard {
     unread_keymaps: usize,
 }
 
+/// The key of a lock that the host's keyboard has in the other state. No event tells of the locks
+/// that were set before a client had the keyboard, but the meaning of a key shows them.
+fn differing_lock(state: &xkb::State, event: &KeyEvent) -> Option<u32> {
+    const CAPS_LOCK: u32 = 58;
+    const NUM_LOCK: u32 = 69;
+    let [depressed, ..] = state.modifiers();
+    if !event.pressed || event.code == 0 || event.modifiers.shift || depressed != 0 {
+        return None;
+    }
+    let ours = state.character(event.code).filter(|it| !it.is_control());
+    let is_keypad = matches!(event.code, 71..=73 | 75..=77 | 79..=83);
+    match (ours, event.key) {
+        (Some(ours), Key::Character(theirs)) => {
+            let is_other_case = ours != theirs && ours.to_lowercase().eq(theirs.to_lowercase());
+            is_other_case.then_some(CAPS_LOCK)
+        }
+        (None, Key::Character(_)) | (Some(_), _) => is_keypad.then_some(NUM_LOCK),
+        (None, _) => None,
+    }
+}
+
 impl State {
     pub(super) fn add_keyboard(&mut self, keyboard: WlKeyboard) {
         if let Some(keymap) = &self.shared.keymap {
@@ -111,6 +132,12 @@ impl State {
         keyboard.held.extend(event.pressed.then_some(code));
         if keyboard.state.is_none() {
             keyboard.state = xkb::State::new(&keymap.text);
+        }
+        if let Some(state) = &mut keyboard.state
+            && let Some(lock) = differing_lock(state, event)
+        {
+            state.update(lock, true);
+            state.update(lock, false);
         }
         let before = keyboard
             .state

@@ -99,6 +99,8 @@ impl Keymap {
     /// The code of a key that is known only by its meaning, and the modifiers that it needs.
     pub(super) fn find(&self, key: Key) -> Option<(u32, u32)> {
         match key {
+            Key::Character('\n') => self.find(Key::Enter),
+            Key::Character('\t') => self.find(Key::Tab),
             Key::Character(character) => self.characters.get(&character).copied(),
             key => Some((crate::input::codes::code_of(key)?, 0)),
         }

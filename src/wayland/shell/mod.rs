@@ -174,10 +174,16 @@ impl Shell {
 }
 
 impl State {
-    /// The part of a window's surface that counts as the window.
+    /// The part of a window's surface that counts as the window. Unless it says, that is all of it,
+    /// with its subsurfaces.
     fn geometry(&self, id: SurfaceId) -> Rect {
         let stated = self.shell.windows.get(&id).and_then(|it| it.geometry);
-        let whole = || Some(self.surfaces.get(id)?.mapping()?.size.into());
+        let whole = || {
+            let mut members = Vec::new();
+            self.surfaces.flatten(id, Point::ZERO, &mut members);
+            let bounds = |(id, at)| Some(Rect::at(at, self.surfaces.get(id)?.mapping()?.size));
+            members.into_iter().filter_map(bounds).reduce(Rect::union)
+        };
         stated.or_else(whole).unwrap_or(Rect::EMPTY)
     }
 

@@ -215,7 +215,7 @@ impl State {
             .keys()
             .filter_map(|&id| self.shell.toplevel(id));
         toplevels
-            .filter(|it| it.parent.is_none())
+            .filter(|it| it.parent.is_none_or(|id| !self.shell.is_mapped(id)))
             .for_each(|it| it.resource.close());
     }
 

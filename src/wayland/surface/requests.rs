@@ -115,6 +115,13 @@ impl State {
         for (child, _) in surface.pending_settings.stack {
             self.surfaces.detach(child);
         }
+        // A cached buffer has been committed, so its client waits to get it back.
+        if let Some((cached, _)) = &surface.cached
+            && let Some(Some((buffer, _))) = &cached.buffer
+            && !self.loans.holds(buffer)
+        {
+            buffer.release();
+        }
         for update in [Some(surface.pending), surface.cached.map(|it| it.0)]
             .into_iter()
             .flatten()

@@ -130,7 +130,7 @@ impl Manager {
         };
         match &self.tree.tasks[&id] {
             task if matches!(task.mode, Mode::Floating(_)) => self.tree.show(id),
-            task if task.is_focusable && self.tree.focus != Some(id) => self.tree.focus = Some(id),
+            _ if self.tree.focus != Some(id) => self.tree.focus = Some(id),
             _ => return,
         }
         self.stale.layout = true;

@@ -151,7 +151,7 @@ impl Layout {
             .iter()
             .rposition(|it| it.is_visible && it.shape.mode == Mode::FullScreen);
         let tasks = self.tasks[lowest.unwrap_or(0)..].iter().rev();
-        let mut tasks = tasks.filter(|it| it.is_visible && tree.tasks[&it.id].is_focusable);
+        let mut tasks = tasks.filter(|it| it.is_visible);
         let task = tasks
             .clone()
             .find(|it| Some(it.id) == tree.focus)

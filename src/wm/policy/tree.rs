@@ -26,7 +26,6 @@ pub(in crate::wm) struct Task {
     pub mode: Mode,
     pub style: TaskStyle,
     pub is_hidden: bool,
-    pub is_focusable: bool,
     /// Whether it outlasts its last window.
     pub is_kept: bool,
     /// Its app windows, from the bottom.
@@ -97,7 +96,6 @@ impl Tree {
             mode: Mode::FullScreen,
             style: check_style(style)?,
             is_hidden: true,
-            is_focusable: true,
             is_kept,
             windows: Vec::new(),
         };
@@ -204,11 +202,7 @@ impl Tree {
         if let Some(task) = self.tasks.get_mut(&id) {
             self.ranks.0 += 1;
             (task.rank, task.is_hidden) = (self.ranks.0, false);
-            self.focus = if task.is_focusable {
-                Some(id)
-            } else {
-                self.focus
-            };
+            self.focus = Some(id);
         }
     }
 
@@ -231,7 +225,6 @@ impl Tree {
                 task.mode = mode;
             }
             TaskChange::Style(style) => task.style = check_style(style)?,
-            TaskChange::Focusable(is_focusable) => task.is_focusable = is_focusable,
             TaskChange::Remove => {
                 task.is_kept = true;
                 task.windows

@@ -236,3 +236,46 @@ fn mangohud_s_unit_is_found_and_its_samples_are_refused() {
     ));
     assert!(holed.janky == 0 && has_note(&holed, "rows are missing"));
 }
+
+#[test]
+fn capframex_times_are_read_as_presents_whichever_moment_they_are() {
+    let between = |frame: usize| {
+        if frame == 30 {
+            50.0
+        } else {
+            16.0 + (frame % 3) as f64
+        }
+    };
+    let busy = |frame: usize| between(frame) - 1.0 - (frame % 5) as f64;
+    let present = |frame: usize| (0..=frame).map(between).sum::<f64>();
+    let column = |value: &dyn Fn(usize) -> f64| Vec::from_iter((0..60).map(value));
+    let intervals = |lead: &dyn Fn(usize) -> f64| {
+        let data = serde_json::json!({
+            "TimeInSeconds": column(&|frame| (present(frame) - lead(frame)) / 1e3),
+            "MsBetweenPresents": column(&between),
+            "CpuActive": column(&busy),
+            "MsUntilDisplayed": column(&|_| 6.0),
+        });
+        let file = serde_json::json!({ "Runs": [{ "CaptureData": data }] });
+        let intervals = report(file.to_string()).interval;
+        [intervals.p50, intervals.p90, intervals.max].map(|it| millis(it).round())
+    };
+    for lead in [&(|_| 0.0) as &dyn Fn(usize) -> f64, &busy, &between] {
+        assert_eq!(intervals(lead), [17.0, 18.0, 50.0]);
+    }
+}
+
+#[test]
+fn presentmon_1_may_have_dates_in_place_of_seconds() {
+    let rows = (0..10).map(|frame| {
+        format!(
+            "a.exe,1,0x1,0,0,2024-3-9 7:05:01.{:03}000000,20,0.1,1,2\n",
+            frame * 20
+        )
+    });
+    let report = report(format!("{PRESENTMON_1}\n{}", rows.collect::<String>()));
+    assert_eq!(
+        (report.frames, millis(report.interval.p50).round()),
+        (10, 20.0)
+    );
+}

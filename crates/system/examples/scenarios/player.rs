@@ -7,7 +7,9 @@ use std::time::Duration;
 use frameloop::compositor::HeadlessOptions;
 use frameloop::looper::{Local, LooperThread};
 use frameloop::time::Simulation;
-use frameloop_system::{ActivityInfo, Connection, Context, Filter, Intent, Registration, System};
+use frameloop_system::{
+    ActivityInfo, Bind, Connection, Context, Filter, Intent, Registration, System,
+};
 
 use super::Result;
 use super::components::Shared;
@@ -130,8 +132,13 @@ impl Player {
             Connection::Disconnected => shared.record(&name, "disconnected"),
             _ => {}
         };
+        let bind = if creates {
+            Bind::Create
+        } else {
+            Bind::IfRunning
+        };
         let binding =
-            self.on_looper(move |cx, local| cx.bind_service(local, &service, creates, on_change))?;
+            self.on_looper(move |cx, local| cx.bind_service(local, &service, bind, on_change))?;
         self.bindings.insert(connection, binding);
         Ok(())
     }

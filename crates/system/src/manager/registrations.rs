@@ -46,6 +46,16 @@ impl Manager {
         Ok(id)
     }
 
+    pub fn release_own(&mut self, owner: Option<Id>, id: Id) {
+        if self
+            .registrations
+            .get(&id)
+            .is_some_and(|it| it.owner == owner)
+        {
+            self.release(id);
+        }
+    }
+
     pub fn release(&mut self, id: Id) {
         if self.registrations.remove(&id).is_some() {
             self.unbind(id);

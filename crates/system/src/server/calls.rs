@@ -159,7 +159,7 @@ impl System for Client {
     }
 
     fn release(&self, registration: Id) {
-        self.tell(|manager| manager.release(registration));
+        self.tell(|manager| manager.release_own(self.process, registration));
     }
 
     fn done(&self, work: Id, outcome: Outcome) {

@@ -7,7 +7,7 @@ use std::io::{self, BufReader, Read};
 use serde::Deserialize;
 use serde::de::{Deserializer, Error, IgnoredAny, MapAccess, SeqAccess, Visitor};
 
-use super::present_row::{ByColumn, COLUMNS, Earlier, Layout, Origin};
+use super::present_row::{ByColumn, COLUMNS, Column, Earlier, Layout, Origin};
 use super::presents::Presents;
 use crate::jank::judge::MAX_SOURCES;
 use crate::jank::read::context::{Context, check_held};
@@ -64,6 +64,41 @@ struct Data {
     columns: ByColumn<Vec<f32>>,
 }
 
+impl Data {
+    /// `TimeInSeconds` is the Present call in old captures, the frame's start in later ones, and the
+    /// previous Present in a file of several runs. Nothing says which, but only the right reading
+    /// agrees with the intervals between presents.
+    fn move_times_to_presents(&mut self) {
+        // CapFrameX fills a column that it lacks with zeroes.
+        if self.columns[Column::CpuBusy].iter().all(|&ms| ms == 0.0) {
+            self.columns[Column::CpuBusy].clear();
+        }
+        let intervals = &self.columns[Column::BetweenPresents];
+        let lead_at = |leads: &[f32], row: usize| {
+            let lead = leads.get(row).filter(|ms| ms.is_finite());
+            lead.map_or(0.0, |&ms| f64::from(ms) / 1e3)
+        };
+        let disagreement = |leads: &[f32]| -> f64 {
+            let present = |row| self.seconds[row] + lead_at(leads, row);
+            let gap = |row| (present(row) - present(row - 1) - lead_at(intervals, row)).abs();
+            (1..intervals.len())
+                .map(gap)
+                .filter(|it| it.is_finite())
+                .sum()
+        };
+        let readings = [&self.columns[Column::CpuBusy][..], intervals];
+        let best = (readings
+            .map(|leads| (disagreement(leads), leads))
+            .into_iter())
+        .min_by(|a, b| a.0.total_cmp(&b.0));
+        if let Some((_, leads)) = best.filter(|best| best.0 < disagreement(&[]) / 2.0) {
+            for (row, seconds) in self.seconds.iter_mut().enumerate() {
+                *seconds += lead_at(leads, row);
+            }
+        }
+    }
+}
+
 pub(in crate::jank::read) struct Capture {
     /// Each run that the user wants, with its source.
     runs: VecDeque<(usize, Data)>,
@@ -89,13 +124,14 @@ pub(in crate::jank::read) fn read(
     let name = file.info.and_then(|info| info.process_name);
     let (name, count) = (name.as_deref().unwrap_or("CapFrameX"), file.runs.0.len());
     let mut runs = VecDeque::new();
-    for (number, data) in (1..).zip(file.runs.0) {
+    for (number, mut data) in (1..).zip(file.runs.0) {
         let rows = data.seconds.len();
         let lengths = COLUMNS.map(|(column, _)| data.columns[column].len());
         if lengths.iter().any(|&length| length != 0 && length != rows) {
             let why = format!("the arrays of run {number} are not all as long as TimeInSeconds");
             return Err(unusable(why).into());
         }
+        data.move_times_to_presents();
         let source = match count {
             _ if rows == 0 => None,
             1 => context.source(name)?,

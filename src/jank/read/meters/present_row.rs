@@ -30,7 +30,7 @@ pub(super) enum Column {
 pub(super) const COLUMNS: [(Column, &[&str]); 15] = [
     (Column::BetweenPresents, &["msbetweenpresents"]),
     (Column::InPresentApi, &["msinpresentapi"]),
-    (Column::CpuBusy, &["cpubusy", "mscpubusy"]),
+    (Column::CpuBusy, &["cpubusy", "mscpubusy", "cpuactive"]),
     (Column::CpuWait, &["cpuwait", "mscpuwait"]),
     (
         Column::UntilRenderComplete,

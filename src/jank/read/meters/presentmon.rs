@@ -259,6 +259,10 @@ impl<R: BufRead> Rows<R> {
                 _ => table.number(index)?,
             };
         }
+        // With `-date_time`, version 1 writes dates under the heading `TimeInSeconds`.
+        if self.unit == Unit::Seconds && date(table.cell(self.clock)).is_some() {
+            self.unit = Unit::Date;
+        }
         let time = match self.unit {
             Unit::Date => date(table.cell(self.clock))
                 .map(|(day, ms)| (day - *self.first_day.get_or_insert(day)) as f64 * 864e5 + ms),
