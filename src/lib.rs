@@ -156,7 +156,7 @@ mod manual {
     #[cfg(all(feature = "stacks", feature = "wayland-server"))]
     #[doc = include_str!("../docs/wayland.md")]
     struct Wayland;
-    #[cfg(all(feature = "remote", feature = "wm"))]
+    #[cfg(all(feature = "remote", feature = "wayland-server", feature = "wm"))]
     #[doc = include_str!("../docs/windows.md")]
     struct Windows;
 }

@@ -171,23 +171,67 @@ impl Core {
         due: Option<Timestamp>,
         f: impl FnOnce() -> R,
     ) -> R {
+        let start = self.observe_start();
+        // The panic is only shown to the observers, and then goes on.
+        let result = catch_unwind(AssertUnwindSafe(f));
+        let mut record = self.record_until_now(kind, origin, start);
+        record.due = due;
+        record.panicked = result.is_err();
+        self.observers.report(&record);
+        result.unwrap_or_else(|panic| resume_unwind(panic))
+    }
+
+    fn observe_start(&self) -> Timestamp {
         let start = self.shared.clock().now();
         #[cfg(feature = "stacks")]
         if let Some(hook) = &*self.observers.on_begin.borrow() {
             hook(self.depth.get() - 1, start);
         }
-        // The panic is only shown to the observers, and then goes on.
-        let result = catch_unwind(AssertUnwindSafe(f));
-        self.observers.report(&CallbackRecord {
+        start
+    }
+
+    fn record_until_now(
+        &self,
+        kind: CallbackKind,
+        origin: Origin,
+        start: Timestamp,
+    ) -> CallbackRecord {
+        CallbackRecord {
             kind,
             site: origin.into(),
-            due,
+            due: None,
             start,
             end: self.shared.clock().now(),
             depth: self.depth.get() - 1,
-            panicked: result.is_err(),
-        });
-        result.unwrap_or_else(|panic| resume_unwind(panic))
+            panicked: false,
+        }
+    }
+
+    /// Begins a callback that has no closure, unless one is running.
+    pub(super) fn begin_outermost(
+        &self,
+        kind: CallbackKind,
+        origin: Origin,
+    ) -> Option<(Activity, Timestamp)> {
+        if self.depth.get() > 0 {
+            return None;
+        }
+        self.serial.update(|serial| serial + 1);
+        let activity = Activity {
+            serial: self.serial.get(),
+            kind,
+            origin,
+        };
+        self.shared.running.set(Some(activity));
+        self.depth.set(1);
+        Some((activity, self.observe_start()))
+    }
+
+    pub(super) fn end_outermost(&self, activity: Activity, start: Timestamp) {
+        let record = self.record_until_now(activity.kind, activity.origin, start);
+        self.observers.report(&record);
+        self.depth.update(|depth| depth - 1);
+        self.shared.running.set(None);
     }
 
     pub(super) fn shrink(&self) {

@@ -114,13 +114,6 @@ impl Local {
         self.with_handler(self.handler.at(site))
     }
 
-    /// Runs `f` now, as a callback of this kind that observers, frame records and the watchdog see.
-    /// It is for a host that dispatches callbacks of its own.
-    #[track_caller]
-    pub fn run_as<R>(&self, kind: CallbackKind, f: impl FnOnce() -> R) -> R {
-        self.traced(kind, self.handler.origin(), f)
-    }
-
     pub(crate) fn unbounded(&self) -> Self {
         self.with_handler(self.handler.unbounded())
     }

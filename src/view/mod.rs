@@ -39,7 +39,7 @@ mod layer_options;
 mod layer_tree;
 mod root;
 mod session;
-mod setup;
+pub(crate) mod setup;
 mod surface_adapter;
 mod transaction;
 pub(crate) mod window;

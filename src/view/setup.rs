@@ -20,7 +20,7 @@ type Outcome = Result<(), Box<dyn Error + Send + Sync>>;
 )]
 pub trait Setup: Sealed + 'static {}
 
-mod sealed {
+pub(crate) mod sealed {
     pub trait Sealed: Sized {
         fn finish(self) -> super::Outcome;
     }

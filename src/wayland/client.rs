@@ -109,7 +109,10 @@ impl Client {
                 it.update(|state| state.handle(message))
             });
         });
-        let name = format!("Wayland client {pid}");
+        let name = match std::fs::read_to_string(format!("/proc/{pid}/comm")) {
+            Ok(command) => command.trim_end().to_owned(),
+            Err(_) => format!("Wayland client {pid}"),
+        };
         let events = Arc::new(Events(mailbox.clone()));
         let connection = (shared.compositor).connect(
             &name,

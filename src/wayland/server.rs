@@ -143,7 +143,7 @@ impl fmt::Debug for Server {
 }
 
 fn listen(path: &Path) -> io::Result<ListeningSocket> {
-    use std::os::unix::fs::FileTypeExt;
+    use std::os::unix::fs::{DirBuilderExt, FileTypeExt};
     let refuse = |kind, why: &dyn fmt::Display| {
         io::Error::new(kind, format!("cannot listen at {path:?}: {why}"))
     };
@@ -154,8 +154,12 @@ fn listen(path: &Path) -> io::Result<ListeningSocket> {
     {
         return Err(refuse(io::ErrorKind::AlreadyExists, &"it is not a socket"));
     }
-    if let Some(Err(error)) = std::path::absolute(path)?.parent().map(Path::metadata) {
-        return Err(refuse(error.kind(), &error));
+    if let Some(folder) = std::path::absolute(path)?.parent() {
+        let made = std::fs::DirBuilder::new()
+            .recursive(true)
+            .mode(0o700)
+            .create(folder);
+        made.map_err(|error| refuse(error.kind(), &error))?;
     }
     ListeningSocket::bind_absolute(path.into()).map_err(|error| match error {
         BindError::AlreadyInUse => refuse(io::ErrorKind::AddrInUse, &"another server is there"),

@@ -66,7 +66,7 @@ pub struct WindowInfo {
     pub kind: WindowKind,
     /// The task that it is in, if any.
     pub task: Option<TaskId>,
-    /// The name that its app gave itself.
+    /// The name that its app gave itself. For a Wayland client, that is its process's name, such as `foot`.
     pub app: String,
     /// Its app's process, by the kernel's word.
     pub pid: u32,

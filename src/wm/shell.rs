@@ -187,3 +187,14 @@ impl Drop for Animator {
         let _ = self.session.release(self.id);
     }
 }
+
+impl crate::view::Setup for Shell {}
+
+impl crate::view::setup::sealed::Sealed for Shell {
+    fn finish(self) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
+        if let Some(app) = crate::view::App::current() {
+            app.keep(self);
+        }
+        Ok(())
+    }
+}

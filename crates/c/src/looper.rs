@@ -184,7 +184,8 @@ unsafe extern "C" fn frameloop_add_fd_at_line(
                     "an fd with no callback needs an ident of 0 or more",
                 ));
             }
-            None => Target::Ident(ident),
+            // SAFETY: the header's contract.
+            None => Target::Ident(ident, unsafe { site(file, line, ptr::null()) }),
         };
         looper.watches.lock().add(fd, events, target, Data(data))?;
         Ok(1)

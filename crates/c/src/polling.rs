@@ -41,6 +41,7 @@ struct Found {
 impl Thread {
     /// The library's own wake-ups and stale events do not end it.
     pub(crate) fn poll(&self, deadline: Option<Instant>) -> Result<Polled> {
+        self.handling.take();
         if let Some(ident) = self.next_ident() {
             return Ok(ident);
         }
@@ -112,7 +113,7 @@ impl Thread {
                 (_, None) => has_stale = true,
                 (_, Some(watch)) => {
                     let queue = match watch.target {
-                        Target::Ident(_) => &self.idents,
+                        Target::Ident(..) => &self.idents,
                         Target::Callback(..) => &self.callbacks,
                     };
                     (queue.borrow_mut()).push_back((watch, from_epoll(flags.bits())));
@@ -151,9 +152,11 @@ impl Thread {
 
     fn next_ident(&self) -> Option<Polled> {
         let (watch, events) = self.idents.borrow_mut().pop_front()?;
-        let Target::Ident(ident) = watch.target else {
+        let Target::Ident(ident, site) = watch.target else {
             return None;
         };
+        let local = self.looper.local().at(site);
+        self.handling.set(local.begin_callback(CallbackKind::Watch));
         Some(Polled::Ident {
             ident,
             fd: watch.fd,

@@ -116,7 +116,9 @@ unsafe extern "C" fn frameloop_record_start(path: *const c_char) -> c_int {
 #[unsafe(no_mangle)]
 extern "C" fn frameloop_record_stop() -> i64 {
     guarded(-1, || {
-        let recording = Thread::required()?.recording.take();
+        let thread = Thread::required()?;
+        thread.handling.take();
+        let recording = thread.recording.take();
         Ok(recording
             .ok_or_else(|| invalid("this thread is not recording"))?
             .finish()?)

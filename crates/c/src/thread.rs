@@ -6,7 +6,7 @@ use std::ffi::c_int;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use frameloop::looper::{Looper, Timer};
+use frameloop::looper::{HostCallback, Looper, Timer};
 use frameloop::record::Span;
 
 use crate::call::{Result, invalid};
@@ -23,6 +23,8 @@ pub(crate) struct Thread {
     /// What the last poll found ready, with its events, and has yet to deliver.
     pub(crate) callbacks: RefCell<VecDeque<(Watch, c_int)>>,
     pub(crate) idents: RefCell<VecDeque<(Watch, c_int)>>,
+    /// The program's handling of the ident that the last poll returned. It lasts until the next poll.
+    pub(crate) handling: Cell<Option<HostCallback>>,
     pub(crate) is_in_turn: Cell<bool>,
     /// The process that last polled.
     pub(crate) pid: Cell<u32>,
@@ -51,6 +53,7 @@ impl Thread {
             shared: Arc::new(ALooper::new(&looper, allows_idents)?),
             callbacks: RefCell::default(),
             idents: RefCell::default(),
+            handling: Cell::new(None),
             is_in_turn: Cell::new(false),
             pid: Cell::new(std::process::id()),
             timers: RefCell::default(),

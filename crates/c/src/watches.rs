@@ -38,7 +38,7 @@ fn to_epoll(events: c_int) -> c_int {
 
 #[derive(Clone, Copy)]
 pub(crate) enum Target {
-    Ident(c_int),
+    Ident(c_int, InternedSite),
     Callback(Callback, InternedSite),
 }
 

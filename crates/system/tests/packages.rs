@@ -179,7 +179,7 @@ fn an_update_keeps_the_data_a_refusal_changes_nothing_and_an_uninstall_takes_all
                 at("empty"),
                 SAMPLE.replace("1.9", "3").replace("bin/app", "bin"),
             ),
-            "not an executable",
+            "not a file in",
         ),
         (package(temporary.path().into(), SAMPLE), "own folder"),
         (escaping, "links that lead down"),

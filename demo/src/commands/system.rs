@@ -1,18 +1,24 @@
 //! The `system` command: it boots a small device, or reaches one that is running.
 
-use std::env;
 use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::time::{Duration, Instant};
+use std::{env, thread};
 
-use anyhow::{Context as _, Result};
+use anyhow::{Context as _, Result, ensure};
 use frameloop::compositor::CompositorError;
-use frameloop_system::{ActivityInfo, Context, Dump, Intent, ProcessInfo, System, SystemOptions};
+use frameloop_system::{
+    ActivityInfo, ActivityState, Context, Dump, Intent, ProcessInfo, System, SystemOptions,
+};
 
 use crate::args::StackArgs;
 use crate::host::{Host, HostArgs};
 use crate::output::print;
 use crate::scenes::device;
+
+/// A little longer than the system gives a process to attach.
+const START_WAIT: Duration = Duration::from_secs(12);
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -95,7 +101,7 @@ pub fn run(args: &Args) -> Result<ExitCode> {
     let system = Context::connect(root)?;
     match command {
         Command::Start { package } if package == device::LAUNCHER => system.home()?,
-        Command::Start { package } => system.start_activity(&Intent::launch(package))?,
+        Command::Start { package } => start(&system, package)?,
         Command::Stop { package } => system.force_stop(package)?,
         Command::Install { folder } => {
             let name = system
@@ -125,6 +131,42 @@ pub fn run(args: &Args) -> Result<ExitCode> {
         }
     }
     Ok(ExitCode::SUCCESS)
+}
+
+/// Opens a package, and waits to see whether it comes up.
+fn start(system: &Context, package: &str) -> Result<()> {
+    let packages = system.dump()?.packages;
+    ensure!(
+        packages
+            .iter()
+            .all(|it| it.name != package || it.can_launch),
+        "{package} has no activity with filter = [{{ action = \"main\", category = \"launcher\" }}]"
+    );
+    system.start_activity(&Intent::launch(package))?;
+    let deadline = Instant::now() + START_WAIT;
+    while Instant::now() < deadline {
+        let dump = system.dump()?;
+        let mut activities = dump
+            .tasks
+            .iter()
+            .flatten()
+            .filter(|it| it.package == package);
+        if activities.clone().next().is_none() {
+            // An activity may finish at once, but its process then lives on.
+            let is_running = dump.processes.iter().any(|it| it.package == package);
+            ensure!(
+                is_running,
+                "{package} has failed to start; the system's log says why"
+            );
+            break;
+        }
+        let is_covered = dump.focus.as_deref() != Some(package);
+        if is_covered || activities.any(|it| it.state == ActivityState::Resumed) {
+            break;
+        }
+        thread::sleep(Duration::from_millis(10));
+    }
+    Ok(())
 }
 
 /// The `main` of the device's own packages, which share this executable.

@@ -45,7 +45,10 @@ impl View for NotResponding {
     }
 
     fn input(&mut self, event: &InputEvent, cx: &mut ViewContext) {
-        let clicked = self.buttons.input(event, cx);
+        let clicked = self
+            .buttons
+            .input(event, cx)
+            .or(self.buttons.key(event, cx));
         if let Some(closes) = clicked.or(is_escape(event).then_some(false)) {
             (self.answer)(closes);
         }

@@ -44,6 +44,25 @@ impl<Action: Copy + PartialEq> Buttons<Action> {
         self.hovered == Some(action)
     }
 
+    /// Moves among the buttons by the arrows and Tab, and returns the one that Enter or Space chooses.
+    pub fn key(&mut self, event: &InputEvent, cx: &mut ViewContext) -> Option<Action> {
+        let InputEvent::Key(key) = event else {
+            return None;
+        };
+        let count = self.areas.len();
+        let current = self.areas.iter().position(|it| Some(it.1) == self.hovered);
+        let next = match key.key {
+            _ if !key.pressed || count == 0 => return None,
+            Key::Enter | Key::Character(' ') if current.is_some() => return self.hovered,
+            Key::Enter | Key::Right | Key::Down | Key::Tab => current.map_or(0, |it| it + 1),
+            Key::Left | Key::Up => current.unwrap_or(0) + count - 1,
+            _ => return None,
+        };
+        self.hovered = Some(self.areas[next % count].1);
+        cx.invalidate();
+        None
+    }
+
     /// Returns the action of a button that has been clicked.
     pub fn input(&mut self, event: &InputEvent, cx: &mut ViewContext) -> Option<Action> {
         let InputEvent::Pointer(event) = event else {

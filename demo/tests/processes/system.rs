@@ -1,6 +1,7 @@
 //! The command `system`, with no display.
 
 use std::fs;
+use std::os::unix::fs::PermissionsExt;
 
 use frameloop_system::{Bundle, Context};
 use rustix::process::{Pid, Signal, kill_process};
@@ -50,6 +51,18 @@ fn the_device_keeps_its_note_and_its_music_through_kills_and_leaves_no_process()
     assert!(matches!(run(&home, "dump"), (Some(2), error) if error.contains("no system running")));
     fs::create_dir_all(home.0.path().join("root/data/notes")).unwrap();
     fs::write(home.0.path().join("root/data/notes/note.json"), NOTE).unwrap();
+    for (file, text) in [
+        (
+            "manifest.toml",
+            "name = 'broken'\nexecutable = 'run'\nactivity = [{ name = 'A', filter = { action = 'main', category = 'launcher' } }]",
+        ),
+        ("run", "#!/bin/sh\nexit 3"),
+    ] {
+        let path = home.0.path().join("broken").join(file);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(&path, text).unwrap();
+        fs::set_permissions(path, PermissionsExt::from_mode(0o755)).unwrap();
+    }
     let note = || Context::connect(home.0.path().join("root")).unwrap();
     let text = |system: &Context| {
         system.provider("content://notes/text").query().unwrap()[0]
@@ -66,6 +79,10 @@ fn the_device_keeps_its_note_and_its_music_through_kills_and_leaves_no_process()
         let launcher = await_focus(&home, "launcher");
         assert!(run(&home, "--headless").1.contains("already"));
         assert!(run(&home, "start nothing").1.contains("no package named"));
+        assert_eq!(run(&home, "install broken").0, Some(0));
+        assert!(
+            matches!(run(&home, "start broken"), (Some(2), error) if error.contains("failed to start"))
+        );
         assert_eq!(run(&home, "start player").0, Some(0));
         let player = await_focus(&home, "player");
         let is_playing = || dump(&home)["services"][0]["notice"] == "Playing Sixty Hertz";

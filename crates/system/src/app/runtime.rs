@@ -116,10 +116,12 @@ impl Application for Weak<RefCell<Option<Runtime>>> {
 }
 
 fn find<T: ?Sized>(table: &BTreeMap<String, Arc<T>>, kind: &str, name: &str) -> Result<Arc<T>> {
-    table
-        .get(name)
-        .cloned()
-        .ok_or_else(|| Error::NotFound(format!("{kind} named {name} in its program")))
+    table.get(name).cloned().ok_or_else(|| {
+        let known = Vec::from_iter(table.keys());
+        Error::NotFound(format!(
+            "{kind} named {name:?} in its program, which has {known:?}"
+        ))
+    })
 }
 
 impl Runtime {

@@ -1,6 +1,7 @@
 //! Values by name.
 
 use std::collections::BTreeMap;
+use std::fmt;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -10,7 +11,7 @@ use crate::{Error, Result};
 const MAX_BYTES: usize = 512 << 10;
 
 /// Values by name: an intent's extras, an activity's saved state, or a provider's row. Each is kept as JSON.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Bundle(BTreeMap<String, String>);
 
 impl Bundle {
@@ -54,5 +55,15 @@ impl Bundle {
     /// The value of this name, if there is one and it is a `T`.
     pub fn get<T: DeserializeOwned>(&self, key: &str) -> Option<T> {
         serde_json::from_str(self.0.get(key)?).ok()
+    }
+}
+
+impl fmt::Debug for Bundle {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut map = f.debug_map();
+        for (key, json) in &self.0 {
+            map.entry(key, &format_args!("{json}"));
+        }
+        map.finish()
     }
 }

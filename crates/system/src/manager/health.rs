@@ -75,7 +75,7 @@ impl Manager {
         let is_due = |deadline: Option<Timestamp>| deadline.is_some_and(|deadline| deadline <= now);
         for id in keys_where(&self.processes, |process| is_due(process.attach_by)) {
             log::warn!(
-                "{} did not attach within {TIMEOUT:?}",
+                "{} did not attach within {TIMEOUT:?}; if it is a Wayland program, its manifest needs `wayland = true`",
                 self.processes[&id].package
             );
             self.kill(id, Death::Crash);

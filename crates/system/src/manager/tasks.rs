@@ -105,7 +105,10 @@ impl Manager {
         if is_alone && activity.is_home() {
             return;
         }
-        if is_alone && activity.is_from_home {
+        // A Wayland program would be killed, with whatever it has not saved.
+        let manifest = self.catalog.0.get(&activity.target.package);
+        let is_wayland = manifest.is_some_and(|manifest| manifest.is_wayland());
+        if is_alone && (activity.is_from_home || is_wayland) {
             let task = self.tasks.remove(index);
             self.tasks.insert(0, task);
         } else {

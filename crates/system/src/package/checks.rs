@@ -79,6 +79,7 @@ pub(super) fn read(text: &str) -> Result<Manifest, Fault> {
         color,
         run,
         wants_zygote: !is_wayland && package.zygote.unwrap_or(true),
+        wants_escape: package.wants_escape,
         components,
     })
 }

@@ -18,6 +18,8 @@ pub struct Manifest {
     pub(crate) color: [u8; 3],
     pub(crate) run: Option<Run>,
     pub(crate) wants_zygote: bool,
+    /// Whether the Esc key is its own, and does not go back.
+    pub(crate) wants_escape: bool,
     pub(crate) components: Vec<Component>,
 }
 

@@ -13,7 +13,7 @@ use super::LaunchMode;
 use crate::{Filter, Pattern};
 
 /// The keys that only [`PackageTable`] has. Below a table's header, TOML gives them to that table.
-pub(super) const PACKAGE_KEYS: [&str; 9] = [
+pub(super) const PACKAGE_KEYS: [&str; 10] = [
     "format",
     "label",
     "version",
@@ -23,6 +23,7 @@ pub(super) const PACKAGE_KEYS: [&str; 9] = [
     "arguments",
     "wayland",
     "zygote",
+    "wants-escape",
 ];
 
 #[derive(Deserialize)]
@@ -41,6 +42,8 @@ pub(super) struct PackageTable {
     #[serde(default)]
     pub wayland: bool,
     pub zygote: Option<bool>,
+    #[serde(default, alias = "wants_escape")]
+    pub wants_escape: bool,
     #[serde(default, alias = "activities", deserialize_with = "tables")]
     pub activity: Vec<ComponentTable>,
     #[serde(default, alias = "services", deserialize_with = "tables")]

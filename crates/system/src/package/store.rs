@@ -1,6 +1,7 @@
 //! The packages' folders and their data. Each change takes effect with one rename, so a system
 //! that is killed leaves the old package or the new one.
 
+use std::env;
 use std::fs::{self, DirBuilder, File};
 use std::io::{ErrorKind, Write};
 use std::os::unix::fs::{DirBuilderExt, PermissionsExt};
@@ -9,8 +10,8 @@ use std::path::{Path, PathBuf};
 use rustix::fs::{CWD, RenameFlags, renameat_with};
 use tempfile::TempDir;
 
-use super::Manifest;
 use super::checks::leads_down;
+use super::{Manifest, Run};
 use crate::{Error, Result};
 
 // The folders under the root.
@@ -87,6 +88,11 @@ impl Store {
 
     /// Copies a package beside the installed ones, and checks the copy, since the source may change.
     pub fn stage(&self, source: &Path) -> Result<Staged> {
+        if source.is_file() {
+            let why =
+                format!("{source:?} is a file, and a package is the folder that holds {MANIFEST}");
+            return Err(Error::Refused(why));
+        }
         read_manifest(source)?;
         let staging = self.root.join(STAGED);
         if source
@@ -103,12 +109,7 @@ impl Store {
         let run = manifest.run.as_ref().ok_or_else(|| {
             Error::Refused("the manifest names no executable and no command".into())
         })?;
-        if !run.is_command && !is_executable(&folder.path().join(&run.program)) {
-            return Err(Error::Refused(format!(
-                "{:?} is not an executable file in {source:?}",
-                run.program
-            )));
-        }
+        check_program(run, folder.path())?;
         Ok(Staged { manifest, folder })
     }
 
@@ -174,6 +175,20 @@ fn lock(root: &Path) -> Result<File> {
         }
     }
     Ok(file)
+}
+
+fn check_program(run: &Run, folder: &Path) -> Result<()> {
+    let program = &run.program;
+    let path = env::var_os("PATH").unwrap_or_else(|| "/bin:/usr/bin".into());
+    let is_in_path = || env::split_paths(&path).any(|it| is_executable(&it.join(program)));
+    let fault = match run.is_command {
+        true if is_in_path() => return Ok(()),
+        true => "is not in the system's PATH",
+        false if is_executable(&folder.join(program)) => return Ok(()),
+        false if folder.join(program).is_file() => "is not executable; `chmod +x` it",
+        false => "is not a file in the package's folder",
+    };
+    Err(Error::Refused(format!("{program:?} {fault}")))
 }
 
 fn is_executable(path: &Path) -> bool {

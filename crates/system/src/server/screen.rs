@@ -7,8 +7,8 @@ use frameloop::geometry::Color;
 use frameloop::input::{Key, Modifiers};
 use frameloop::looper::Local;
 use frameloop::wm::{
-    Edge, Permit, Shell, ShellEvent, TaskId, TaskStyle, Transaction, TransactionId, Transition,
-    WindowInfo, WindowKind, WindowManager,
+    Edge, Permit, Shell, ShellError, ShellEvent, TaskId, TaskStyle, Transaction, TransactionId,
+    Transition, WindowInfo, WindowKind, WindowManager,
 };
 use rustix::process::{Pid, getpgid};
 
@@ -39,12 +39,7 @@ impl Screen {
     ) -> Result<Self> {
         let shell = Shell::connect(windows, local, move |_, event| on_event(event))
             .map_err(Error::system)?;
-        shell
-            .grab(
-                &[Key::Home, Key::Escape].map(|key| (key, Modifiers::default())),
-                &[Edge::Left, Edge::Bottom],
-            )
-            .map_err(Error::system)?;
+        grab_keys(&shell, false).map_err(Error::system)?;
         Ok(Self {
             shell,
             tasks: RefCell::default(),
@@ -85,6 +80,10 @@ impl Screen {
         for &activity in visible {
             self.task(manager, activity);
         }
+        let front = order.last().and_then(|&top| manager.target_of(top));
+        let manifest = front.and_then(|target| manager.catalog.0.get(&target.package));
+        let _ = grab_keys(&self.shell, manifest.is_some_and(|it| it.wants_escape));
+
         let mut tasks = self.tasks.borrow_mut();
         let mut transaction = Transaction::new();
         for (_, finishing) in tasks.iter().filter(|(id, _)| !order.contains(id)) {
@@ -171,6 +170,12 @@ impl Screen {
         let (process, _) = manager.instance_of(&manager.target_of(activity)?.package);
         process
     }
+}
+
+fn grab_keys(shell: &Shell, app_wants_escape: bool) -> Result<(), ShellError> {
+    let keys = [Key::Home, Key::Escape].map(|key| (key, Modifiers::default()));
+    let keys = if app_wants_escape { &keys[..1] } else { &keys };
+    shell.grab(keys, &[Edge::Left, Edge::Bottom])
 }
 
 /// The activity that a Wayland program's window belongs to. The program may be a script that has

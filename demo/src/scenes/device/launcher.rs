@@ -71,15 +71,14 @@ impl View for Grid {
             }
             _ => None,
         };
-        if let Some(package) = self
+        let chosen = self
             .buttons
             .input(event, cx)
-            .or(typed)
-            .and_then(|it| self.packages.get(it))
+            .or(self.buttons.key(event, cx));
+        if let Some(package) = chosen.or(typed).and_then(|it| self.packages.get(it))
+            && let Err(error) = self.cx.start_activity(&Intent::launch(&package.name))
         {
-            self.cx
-                .start_activity(&Intent::launch(&package.name))
-                .unwrap_or_else(|error| log::warn!("{error}"));
+            log::warn!("{error}");
         }
     }
 
@@ -103,7 +102,7 @@ impl View for Grid {
             pen,
             (width / 2.0, height - 28.0),
             Style::regular(13.0, theme::MUTED),
-            "Home comes back here, and Esc goes back.",
+            "Choose with the arrows and Enter. Home comes back here, and Esc goes back.",
         );
         self.buttons.clear();
         for (index, package) in self.packages.iter().enumerate() {
