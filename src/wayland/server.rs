@@ -159,7 +159,7 @@ fn listen(path: &Path) -> io::Result<ListeningSocket> {
             .recursive(true)
             .mode(0o700)
             .create(folder);
-        made.map_err(|error| refuse(error.kind(), &error))?;
+        made.map_err(|it| refuse(it.kind(), &format!("its folder cannot be made: {it}")))?;
     }
     ListeningSocket::bind_absolute(path.into()).map_err(|error| match error {
         BindError::AlreadyInUse => refuse(io::ErrorKind::AddrInUse, &"another server is there"),

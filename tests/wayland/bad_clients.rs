@@ -179,11 +179,12 @@ fn a_socket_that_cannot_be_had_is_an_error_and_nothing_is_lost() {
     for (name, expected) in [
         ("notes", "not a socket"),
         ("live", "another server"),
-        ("no/where", "No such file"),
+        ("notes/where", "its folder cannot be made"),
     ] {
         let error = start(name).unwrap_err().to_string();
         assert!(error.contains(expected), "{error}");
     }
     drop(live);
     assert_eq!(std::fs::read_dir(&folder).unwrap().count(), 1);
+    start("new/folder").unwrap();
 }

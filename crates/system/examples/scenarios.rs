@@ -1,5 +1,5 @@
 //! Runs a file of intent and life-cycle scenarios on a real system, on simulated time, and prints
-//! what each says. `docs/system.md` has the form of the file.
+//! what each says. `tests/data/scenarios.txt` shows the form of the file.
 
 #[path = "scenarios/mod.rs"]
 mod scenarios;
