@@ -96,12 +96,15 @@ def check_locks_and_newlines() -> None:
     assert Path("locked").read_text() == "1Abx\ny\n"
 
 
+def compile_stalls(name: str, build_id: str) -> None:
+    flags = subprocess.check_output(["pkg-config", "--cflags", "--libs", "gtk4"], text=True).split()
+    options = ["-O2", "-g", "-Wall", "-Wextra", "-Werror", f"-Wl,--build-id={build_id}"]
+    subprocess.run(["cc", *options, "-o", name, STALLS, *flags, "-lm"], check=True)
+
+
 def build_stalls() -> list[str]:
     """Its debug info is in a separate file, which only its build id leads to."""
-    flags = subprocess.check_output(["pkg-config", "--cflags", "--libs", "gtk4"], text=True).split()
-    warnings = ["-Wall", "-Wextra", "-Werror"]
-    build_id = "-Wl,--build-id=0xab0123456789"
-    subprocess.run(["cc", "-O2", "-g", *warnings, build_id, "-o", "stalls", STALLS, *flags, "-lm"], check=True)
+    compile_stalls("stalls", "0xab0123456789")
     Path(".build-id/ab").mkdir(parents=True, exist_ok=True)
     subprocess.run(["objcopy", "--only-keep-debug", "stalls", ".build-id/ab/0123456789.debug"], check=True)
     subprocess.run(["strip", "stalls"], check=True)
@@ -123,6 +126,34 @@ def check_stalls() -> None:
     codes = [late["code"] or {} for late in report["late_frames"]]
     blamed = [(code["line"], code["wait"]) for code in codes if code.get("duration_ms", 0) > 40]
     assert blamed == [(marked[bug], wait) for bug, wait in bugs.items()] * 3, blamed
+
+
+def check_debug_files() -> None:
+    """Names are found by a debug link, in dwz's shared file and in a sandbox, and never in a stale file."""
+
+    def is_named(*program: str) -> bool:
+        script = "wait 1s|measure|key 2|wait 300ms|quit"
+        report, _, _ = run("names", script, "env", "GSK_RENDERER=cairo", *program)
+        codes = [late["code"] for late in report["late_frames"] if late["code"]]
+        assert codes, report
+        return any(code["function"] == "debounce" and code["line"] for code in codes)
+
+    def shell(commands: str) -> None:
+        subprocess.run(["sh", "-ec", commands], check=True)
+
+    compile_stalls("whole", "none")
+    shell("objcopy --only-keep-debug whole linked.debug; objcopy -S --add-gnu-debuglink=linked.debug whole linked")
+    assert is_named("./linked")
+    shell("echo >>linked.debug")
+    assert not is_named("./linked")
+
+    shell("cp whole one; cp whole two; dwz -m shared.debug one two")
+    shell("strip --keep-section='.debug_*' --keep-section=.gnu_debugaltlink one")
+    assert is_named("./one")
+
+    if os.geteuid() == 0:
+        hidden = "mkdir box; mount -t tmpfs none box; cp whole box; exec box/whole"
+        assert is_named("unshare", "--mount", "sh", "-ec", hidden)
 
 
 def check_clean_runs() -> None:
@@ -155,6 +186,7 @@ CHECKS: list[Callable[[], None]] = [
     check_foot,
     check_locks_and_newlines,
     check_stalls,
+    check_debug_files,
     check_clean_runs,
     check_conformance,
 ]

@@ -164,7 +164,15 @@ fn listen(path: &Path) -> io::Result<ListeningSocket> {
     ListeningSocket::bind_absolute(path.into()).map_err(|error| match error {
         BindError::AlreadyInUse => refuse(io::ErrorKind::AddrInUse, &"another server is there"),
         BindError::Io(error) => refuse(error.kind(), &error),
-        error => refuse(io::ErrorKind::PermissionDenied, &error),
+        // The crate hides why it could not open its lock file, so this tries the same.
+        error => match std::fs::File::options()
+            .append(true)
+            .create(true)
+            .open(path.with_extension("lock"))
+        {
+            Err(cause) => refuse(cause.kind(), &cause),
+            Ok(_) => refuse(io::ErrorKind::Other, &error),
+        },
     })
 }
 

@@ -175,10 +175,12 @@ fn a_socket_that_cannot_be_had_is_an_error_and_nothing_is_lost() {
         )
     };
     std::fs::write(folder.path().join("notes"), "kept").unwrap();
+    let long = "long".repeat(70);
     let live = start("live").unwrap();
     for (name, expected) in [
         ("notes", "not a socket"),
         ("live", "another server"),
+        (&long, "too long"),
         ("notes/where", "its folder cannot be made"),
     ] {
         let error = start(name).unwrap_err().to_string();
@@ -186,5 +188,5 @@ fn a_socket_that_cannot_be_had_is_an_error_and_nothing_is_lost() {
     }
     drop(live);
     assert_eq!(std::fs::read_dir(&folder).unwrap().count(), 1);
-    start("new/folder").unwrap();
+    drop(start("new/folder").unwrap());
 }

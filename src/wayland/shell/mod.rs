@@ -175,12 +175,15 @@ impl Shell {
 
 impl State {
     /// The part of a window's surface that counts as the window. Unless it says, that is all of it,
-    /// with its subsurfaces.
+    /// with its subsurfaces. A floating toplevel leaves those out, or it would move whenever they did.
     fn geometry(&self, id: SurfaceId) -> Rect {
         let stated = self.shell.windows.get(&id).and_then(|it| it.geometry);
         let whole = || {
             let mut members = Vec::new();
-            self.surfaces.flatten(id, Point::ZERO, &mut members);
+            match self.shell.toplevel(id) {
+                Some(toplevel) if !toplevel.fills_display() => members.push((id, Point::ZERO)),
+                _ => self.surfaces.flatten(id, Point::ZERO, &mut members),
+            }
             let bounds = |(id, at)| Some(Rect::at(at, self.surfaces.get(id)?.mapping()?.size));
             members.into_iter().filter_map(bounds).reduce(Rect::union)
         };

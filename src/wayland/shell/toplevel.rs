@@ -79,7 +79,7 @@ impl Toplevel {
         }
     }
 
-    fn fills_display(&self) -> bool {
+    pub(super) fn fills_display(&self) -> bool {
         self.is_maximized || self.is_fullscreen
     }
 

@@ -288,7 +288,7 @@ impl Service {
     /// Its process has died. Returns how long a restart must wait, or `None` if it was not running.
     pub fn lose_instance(&mut self, now: Timestamp, effects: &mut Vec<Effect>) -> Option<Duration> {
         let lifetime = now - self.created.take()?;
-        self.notice = None;
+        let had_notice = self.notice.take().is_some();
         for binding in &mut self.bindings {
             binding.disconnect(effects);
             binding.state = BindState::Untold;
@@ -304,7 +304,9 @@ impl Service {
         }
 
         // A command that ran for long may be what used up the memory, so it is not soon tried again.
-        let for_commands = oldest.unwrap_or_default().saturating_mul(2);
+        // A service with a notice is meant to run for long, and the user would miss it.
+        let age = oldest.filter(|_| !had_notice).unwrap_or_default();
+        let for_commands = age.saturating_mul(2);
         let back_off = if lifetime < LONGEST_DELAY {
             self.last_delay * 4
         } else {

@@ -188,6 +188,24 @@ fn memory_is_not_freed_from_what_the_user_would_miss() {
 }
 
 #[test]
+fn a_long_command_delays_a_restart_unless_the_service_has_a_notice() {
+    for (notice, delay) in [(None, 40), (Some("Playing".to_owned()), 1)] {
+        let mut rig = Rig::new();
+        rig.restart = Restart::Redeliver;
+        rig.request("", Request::StartService(Intent::to("a", "Work")))
+            .unwrap();
+        rig.request("a", Request::Notice("Work".into(), notice))
+            .unwrap();
+        rig.wait(Duration::from_secs(20));
+        let process = rig.manager.process_of("a").unwrap();
+        rig.manager.exited(process, false);
+        let service = rig.manager.services.values().next().unwrap();
+        let due = rig.manager.now + Duration::from_secs(delay);
+        assert_eq!(service.restart_at, Some(due));
+    }
+}
+
+#[test]
 fn a_package_that_is_full_of_activities_blocks_no_other() {
     let mut rig = Rig::new();
     let another = Intent::to("a", "Main").flag(Flag::MultipleTask);
