@@ -49,6 +49,8 @@ fn a_bad_manifest_gets_its_line_and_nothing_in_one_leads_out_of_its_folder() {
         ("name = 'a'\nversion = 'new'", 2, "numbers"),
         ("name = 'a'\nformat = 2", 2, "format 1"),
         ("name = 'a'\n\nlabel = oops", 3, ""),
+        ("name =\u{a0}'a'", 1, "no-break space"),
+        ("name = “a”", 1, "curly quotes"),
         (
             "name = 'a'\n[[activity]]\nname = 'A'\nmode = 1",
             4,

@@ -47,6 +47,10 @@ fn explain(error: &toml::de::Error, text: &str) -> Fault {
         format!("`{key}` is a key of the package, and goes above the first table")
     } else if key == "version" && !line.contains(['"', '\'']) {
         format!("{message}; put the version in quotes")
+    } else if line.contains('\u{a0}') {
+        format!("{message}; the line has a no-break space, where a plain one may be meant")
+    } else if line.contains(['“', '”', '‘', '’']) {
+        format!("{message}; the line has curly quotes, where straight ones may be meant")
     } else {
         message.into()
     };
