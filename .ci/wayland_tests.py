@@ -4,7 +4,7 @@
 Usage: wayland_tests.py [FOLDER [NAME...]]
 
 FOLDER keeps the screenshots. With names, only the checks that have one in theirs are run.
-`.ci/run` lists the Debian packages that this needs, and it needs Pillow.
+Run `.ci/build-optimised` first. `.ci/run` lists the Debian packages that this needs, and it needs Pillow.
 """
 
 import json
@@ -20,7 +20,7 @@ from typing import Any
 from PIL import Image, ImageChops
 
 ROOT = Path(__file__).resolve().parent.parent
-TOOL = str(ROOT / "target/release/frameloop")
+TOOL = str(ROOT / "target/optimised/frameloop")
 STALLS = ROOT / "tests/wayland/programs/stalls.c"
 Report = dict[str, Any]
 
@@ -74,7 +74,7 @@ def check_weston_clients() -> None:
 
 
 def check_ball() -> None:
-    assert not is_software(check_program("ball", "", str(ROOT / "target/release/examples/ball")))
+    assert not is_software(check_program("ball", "", str(ROOT / "target/optimised/ball")))
 
 
 def check_foot() -> None:
@@ -134,8 +134,8 @@ def check_debug_files() -> None:
     def is_named(*program: str) -> bool:
         script = "wait 1s|measure|key 2|wait 300ms|quit"
         report, _, _ = run("names", script, "env", "GSK_RENDERER=cairo", *program)
+        assert own_late_frames(report), report
         codes = [late["code"] for late in report["late_frames"] if late["code"]]
-        assert codes, report
         return any(code["function"] == "debounce" and code["line"] for code in codes)
 
     def shell(commands: str) -> None:
@@ -167,7 +167,7 @@ def check_clean_runs() -> None:
 
 def check_conformance() -> None:
     suite = next(Path("/usr/lib").glob("*/wlcs/wlcs"))
-    module = ROOT / "target/release/examples/libwlcs.so"
+    module = ROOT / "target/optimised/libwlcs.so"
     output = subprocess.run([suite, module], capture_output=True, text=True, timeout=600, check=False).stdout
     assert "test cases run" in output, output[-2000:]
     passed = len(re.findall(r"^\[ +OK \]", output, re.MULTILINE))
@@ -193,7 +193,6 @@ CHECKS: list[Callable[[], None]] = [
 
 
 def main(folder: str = "", *names: str) -> None:
-    subprocess.run([ROOT / ".ci/build-release"], check=True)
     with tempfile.TemporaryDirectory() as home:
         os.environ.update(HOME=home, XDG_RUNTIME_DIR=home, XKB_DEFAULT_LAYOUT="us")
         Path(folder or home).mkdir(exist_ok=True)
