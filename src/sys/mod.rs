@@ -10,6 +10,8 @@ pub(crate) mod clock;
 pub(crate) mod console;
 #[cfg(feature = "stacks")]
 pub(crate) mod cpu_timer;
+#[cfg(feature = "binder")]
+pub(crate) mod doorbell;
 #[cfg(any(feature = "binder", feature = "wayland-server"))]
 pub(crate) mod fd_passing;
 #[cfg(feature = "stacks")]

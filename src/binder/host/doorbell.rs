@@ -1,20 +1,19 @@
-//! A socket through which a peer wakes a looper directly. Without one, a call wakes the link's
+//! An fd through which a peer wakes a looper directly. Without one, a call wakes the link's
 //! thread, and that one wakes the looper.
 
-use std::os::fd::{AsFd, BorrowedFd};
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::sync::Arc;
 
 use super::LooperHost;
 use super::looper::SLICE;
 use crate::binder::link::{Class, Frame, Wake};
 use crate::binder::node::Peer;
-use crate::looper::{Interest, Local, Repeat, SPIN, SpinPolicy};
-use crate::sys::fork_close::ClosedOnFork;
-use crate::sys::{ipc, poll, seqpacket};
+use crate::looper::{Local, Repeat, SPIN, SpinPolicy, Watch};
+use crate::sys::{doorbell, ipc, poll};
 use crate::time::{Clock, Timestamp};
 
 struct Doorbell {
-    socket: Arc<ClosedOnFork>,
+    fd: Arc<OwnedFd>,
     peer: Arc<Peer>,
     word: usize,
     spin: SpinPolicy,
@@ -22,42 +21,52 @@ struct Doorbell {
     idle_since: Option<Timestamp>,
 }
 
-/// A process that is short of fds does without.
-pub(super) fn offer(local: &Local, peer: Arc<Peer>, host: u32, word: u8) {
-    let Some((ours, theirs)) = seqpacket::pair(4096)
-        .ok()
-        .filter(|(ours, _)| ipc::is_in_lower_half(ours.as_fd()))
-    else {
-        return;
-    };
-    let socket = Arc::new(ClosedOnFork::new(ours));
-    peer.hang_up_at_end(&socket);
+/// A process that is short of fds, or on an old kernel, does without.
+pub(super) fn offer(local: &Local, peer: &Arc<Peer>, host: u32, word: u8) -> Option<Watch> {
+    let is_wanted = |fd: &OwnedFd| peer.link.death().is_none() && ipc::is_in_lower_half(fd.as_fd());
+    let fd = Arc::new(doorbell::create().ok().filter(is_wanted)?);
     let doorbell = Doorbell {
-        socket,
-        peer: Arc::clone(&peer),
+        fd: Arc::clone(&fd),
+        peer: Arc::clone(peer),
         word: word.into(),
         spin: SpinPolicy::new(!local.clock().is_simulated() && poll::has_several_cpus()),
         idle_since: None,
     };
-    let rung = |doorbell: &mut Doorbell, _| {
-        LooperHost::current().map_or(Repeat::Stop, |host| doorbell.serve(&host))
-    };
-    if let Ok(watch) = local.watch(doorbell, Interest::Read, rung) {
-        watch.detach();
-        let _ = (peer.link).send(
-            &Frame::Doorbell { host, word },
-            &[],
-            vec![theirs.into()],
-            Wake::Socket,
-            Class::Call,
-        );
+    let watch = local.watch_write_edges(doorbell, Doorbell::answer).ok()?;
+    let frame = Frame::Doorbell { host, word };
+    let sent = (peer.link).send(&frame, &[], vec![fd], Wake::Socket, Class::Call);
+    sent.is_ok().then_some(watch)
+}
+
+/// Rings when it is dropped, by a panic too, unless it has been emptied.
+struct RingAgain(Option<Arc<OwnedFd>>);
+
+impl Drop for RingAgain {
+    fn drop(&mut self) {
+        if let Some(fd) = &self.0 {
+            // Only the peer can make this fail, and then its own calls wait.
+            let _ = doorbell::ring(fd.as_fd());
+        }
     }
 }
 
 impl Doorbell {
-    /// While it is busy it leaves the socket readable, so the looper comes back after its other
-    /// work, and the peer has no need to ring.
-    fn serve(&mut self, host: &LooperHost) -> Repeat {
+    /// While it is busy it rings for itself, so the looper comes back after its other work, and the
+    /// peer has no need to ring.
+    fn answer(&mut self) -> Repeat {
+        let Some(host) = LooperHost::current().filter(|_| self.peer.link.process.is_current())
+        else {
+            return Repeat::Stop;
+        };
+        let mut ring_again = RingAgain(Some(Arc::clone(&self.fd)));
+        if self.serve(&host) {
+            ring_again.0 = None;
+        }
+        Repeat::Again
+    }
+
+    /// Returns false if it had to stop for the time.
+    fn serve(&mut self, host: &LooperHost) -> bool {
         let (clock, _slice) = (host.local.clock(), host.begin_slice());
         let start = clock.now();
         if let Some(since) = self.idle_since.take() {
@@ -66,7 +75,7 @@ impl Doorbell {
         loop {
             let has_read_all = self.peer.read_some();
             if !host.run_jobs(start + SLICE) || !has_read_all {
-                return Repeat::Again;
+                return false;
             }
             if !self.spin.should_spin() {
                 break;
@@ -76,16 +85,13 @@ impl Doorbell {
             if !paid {
                 break;
             } else if now - start >= SLICE {
-                return Repeat::Again;
+                return false;
             }
-        }
-        if seqpacket::receive::<1>(self.socket.as_fd()).is_err() {
-            return Repeat::Stop;
         }
         self.peer.link.arm(self.word);
         self.peer.read(false);
         self.idle_since = Some(clock.now());
-        Repeat::Again
+        true
     }
 
     /// Returns whether one came, and about what time it is.
@@ -107,16 +113,15 @@ impl Doorbell {
 
 impl AsFd for Doorbell {
     fn as_fd(&self) -> BorrowedFd<'_> {
-        self.socket.as_fd()
+        self.fd.as_fd()
     }
 }
 
-/// The peer's next ring fails, and it turns to the link's socket. What it sent before is read here.
+/// The peer turns to the link's socket. What it sent before is read here.
 impl Drop for Doorbell {
     fn drop(&mut self) {
         if self.peer.link.process.is_current() {
-            ipc::hang_up(self.socket.as_fd());
-            self.peer.link.arm(self.word);
+            self.peer.link.withdraw(self.word);
             self.peer.read(false);
         }
     }

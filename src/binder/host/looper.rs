@@ -15,7 +15,7 @@ use super::{Host, Job, LOCAL_LANE, Life, doorbell};
 use crate::binder::call::method::Interface;
 use crate::binder::call::{Outcome, Request, Waiter};
 use crate::binder::object::Hosted;
-use crate::looper::{Handler, Local};
+use crate::looper::{Handler, Local, Watch};
 use crate::record::{CallbackKind, Origin};
 use crate::time::Timestamp;
 
@@ -192,6 +192,8 @@ pub(crate) struct LooperHost {
     pub(super) local: Local,
     queue: Arc<LooperQueue>,
     services: RefCell<BTreeMap<u64, Rc<dyn LocalService>>>,
+    /// By the key of their link.
+    doorbells: RefCell<BTreeMap<u64, Vec<Watch>>>,
 }
 
 impl LooperHost {
@@ -212,6 +214,7 @@ impl LooperHost {
                 local,
                 queue,
                 services: RefCell::default(),
+                doorbells: RefCell::default(),
             });
             host.local.set_extension(Rc::clone(&host));
             // A looper that has been dropped keeps nothing, and its thread may have another by now.
@@ -298,7 +301,18 @@ impl LooperHost {
             Job::Drop(id, _shared) => {
                 let _service = self.services.borrow_mut().remove(&id);
             }
-            Job::Doorbell(peer, host, word) => doorbell::offer(&self.local, peer, host, word),
+            Job::Doorbell(peer, host, word) => {
+                if let Some(watch) = doorbell::offer(&self.local, &peer, host, word) {
+                    self.doorbells
+                        .borrow_mut()
+                        .entry(peer.key)
+                        .or_default()
+                        .push(watch);
+                }
+            }
+            Job::DropDoorbells(key) => {
+                let _watches = self.doorbells.borrow_mut().remove(&key);
+            }
         }
     }
 }

@@ -34,6 +34,8 @@ pub(crate) enum Job {
     Drop(u64, Option<SharedService>),
     /// Let a peer wake the looper directly, with this word, for the host that it knows by this id.
     Doorbell(Arc<Peer>, u32, u8),
+    /// The link with this key has ended.
+    DropDoorbells(u64),
 }
 
 /// What both kinds of host have.

@@ -160,7 +160,7 @@ impl Shared {
             Job::Call(call) if call.method == NOTICE => Order::Notice,
             Job::Call(call) if call.responder.is_one_way() => Order::OneWay(call.target.id),
             Job::Call(call) => Order::TwoWay(call.target.id),
-            Job::Drop(..) | Job::Doorbell(..) => Order::Any,
+            Job::Drop(..) | Job::Doorbell(..) | Job::DropDoorbells(_) => Order::Any,
         };
         let mut state = self.state.lock();
         if self.life.is_closed.load(SeqCst) {

@@ -11,6 +11,10 @@ use crate::sys::shared::{self, Atomics};
 
 /// The doorbell words of a direction. The first is for the socket.
 pub(crate) const DOORBELLS: usize = 16;
+/// What a doorbell's word says: that the next message must ring, need not, or must use the socket.
+pub(super) const ARMED: u32 = 0;
+pub(super) const RUNG: u32 = 1;
+pub(super) const WITHDRAWN: u32 = 2;
 /// The futex words of a direction, which its callers share out by thread id.
 pub(crate) const FUTEXES: usize = 16;
 /// Four cache lines, so that what each side writes often is apart from the rest.

@@ -289,8 +289,8 @@ impl Link {
         self.outgoing().map(Direction::credit)
     }
 
-    pub(crate) fn set_doorbell(&self, host: u32, word: usize, socket: OwnedFd) {
-        self.sender.lock().set_doorbell(host, word, socket);
+    pub(crate) fn set_doorbell(&self, host: u32, word: usize, fd: OwnedFd) {
+        self.sender.lock().set_doorbell(host, word, fd);
     }
 }
 
@@ -372,8 +372,17 @@ impl Link {
 
     /// Asks the peer to ring a doorbell for its next message. Read once more after this.
     pub(crate) fn arm(&self, word: usize) {
+        self.set_doorbell_word(word, memory::ARMED);
+    }
+
+    /// Asks the peer to use the socket in place of a doorbell. Read once more after this.
+    pub(crate) fn withdraw(&self, word: usize) {
+        self.set_doorbell_word(word, memory::WITHDRAWN);
+    }
+
+    fn set_doorbell_word(&self, word: usize, state: u32) {
         if let Some(ring) = self.incoming() {
-            ring.doorbell(word).store(0, SeqCst);
+            ring.doorbell(word).store(state, SeqCst);
             fence(SeqCst);
         }
     }

@@ -6,13 +6,13 @@ use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 
-use super::memory::Direction;
+use super::memory::{ARMED, Direction, RUNG, WITHDRAWN};
 use super::packet::{self, Kind};
 use super::ring::{Header, Writer};
 use super::{Class, Fault, Frame, Refusal, Socket, Wake};
 use crate::binder::limits;
 use crate::sys::ipc::{self, Sent};
-use crate::sys::{sealed, seqpacket};
+use crate::sys::{doorbell, sealed, seqpacket};
 
 /// Half of what a peer that does not read can leave in the kernel.
 pub(super) const SEND_BUFFER: usize = 64 << 10;
@@ -104,7 +104,7 @@ pub(crate) enum Blocked {
 struct Doorbell {
     host: u32,
     word: usize,
-    socket: OwnedFd,
+    fd: OwnedFd,
 }
 
 #[derive(Default)]
@@ -201,10 +201,10 @@ impl Sender {
         Ok(())
     }
 
-    pub(super) fn set_doorbell(&mut self, host: u32, word: usize, socket: OwnedFd) {
+    pub(super) fn set_doorbell(&mut self, host: u32, word: usize, fd: OwnedFd) {
         self.doorbells.retain(|doorbell| doorbell.word != word);
         if self.socket.is_some() {
-            self.doorbells.push(Doorbell { host, word, socket });
+            self.doorbells.push(Doorbell { host, word, fd });
         }
     }
 
@@ -264,9 +264,11 @@ impl Sender {
     }
 
     pub(super) fn wake(&mut self, ring: Direction<'_>, wake: Wake) -> Result<(), Fault> {
-        let is_asleep = |word| {
-            let word = ring.doorbell(word);
-            word.load(SeqCst) == 0 && word.swap(1, SeqCst) == 0
+        // Gives the state that the word had. A plain load spares a busy reader's cache line.
+        let mark_rung = |word| {
+            let mark = |state| (state == ARMED).then_some(RUNG);
+            let (Ok(state) | Err(state)) = ring.doorbell(word).fetch_update(SeqCst, SeqCst, mark);
+            state
         };
         match wake {
             Wake::Caller(word) => {
@@ -275,17 +277,18 @@ impl Sender {
             }
             Wake::Host(host) => {
                 if let Some(index) = self.doorbells.iter().position(|it| it.host == host) {
-                    let Doorbell { word, socket, .. } = &self.doorbells[index];
-                    if !is_asleep(*word) || seqpacket::send(socket.as_fd(), &[0]).is_ok() {
-                        return Ok(());
+                    let Doorbell { word, fd, .. } = &self.doorbells[index];
+                    match mark_rung(*word) {
+                        ARMED if doorbell::ring(fd.as_fd()).is_ok() => return Ok(()),
+                        ARMED | WITHDRAWN => drop(self.doorbells.swap_remove(index)),
+                        _ => return Ok(()),
                     }
-                    self.doorbells.swap_remove(index);
                 }
             }
             Wake::Socket => {}
         }
         // A socket with no room has other packets to wake its reader.
-        if is_asleep(0) {
+        if mark_rung(0) == ARMED {
             self.send_packet(&packet::wake(0), &[])?;
         }
         Ok(())

@@ -1,6 +1,6 @@
 //! What a peer's messages do. Whichever thread reads the link runs this, so it never waits.
 
-use std::os::fd::AsFd;
+use std::os::fd::{AsFd, OwnedFd};
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Arc, Weak};
 
@@ -11,7 +11,7 @@ use crate::binder::link::{Body, Call, DOORBELLS, Failure, Fault, Frame, Message,
 use crate::binder::object::Hosted;
 use crate::binder::value::Parcel;
 use crate::binder::{Error, limits};
-use crate::sys::ipc;
+use crate::sys::{doorbell, ipc};
 
 /// A looper that a peer calls this often is worth a doorbell.
 const DOORBELL_CALLS: u8 = 2;
@@ -76,12 +76,13 @@ impl Peer {
                     .inspect(|import| import.die());
             }
             Frame::Doorbell { host, word } => {
-                let is_usable = |socket: &_| {
+                let is_usable = |fd: &OwnedFd| {
                     (1..DOORBELLS).contains(&word.into())
-                        && ipc::is_in_lower_half(AsFd::as_fd(socket))
+                        && ipc::is_in_lower_half(fd.as_fd())
+                        && doorbell::is_safe(fd.as_fd())
                 };
-                if let Some(socket) = fd().filter(is_usable) {
-                    self.link.set_doorbell(host, word.into(), socket);
+                if let Some(fd) = fd().filter(is_usable) {
+                    self.link.set_doorbell(host, word.into(), fd);
                 }
             }
         }
@@ -169,6 +170,7 @@ impl Peer {
             None if state.loopers.len() < DOORBELLS - 1 => state.loopers.push((known_as, 1)),
             Some(index) if state.loopers[index].1 < DOORBELL_CALLS && self.link.uses_rings() => {
                 state.loopers[index].1 += 1;
+                state.doorbells.push(target.host.clone());
                 drop(state);
                 target.host.push(
                     self.lane(),

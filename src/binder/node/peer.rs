@@ -3,7 +3,7 @@
 
 use std::collections::{BTreeMap, VecDeque};
 use std::io;
-use std::os::fd::{AsFd, OwnedFd};
+use std::os::fd::OwnedFd;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
 use std::sync::{Arc, OnceLock, Weak};
@@ -12,15 +12,11 @@ use parking_lot::Mutex;
 
 use super::{Command, Node};
 use crate::binder::call::{Destination, Request};
-use crate::binder::host::{Host, ROOT_HOST};
-use crate::binder::link::{
-    Call, Class, Failure, Frame, Identity, Link, ROOT, ReplyTo, Side, Socket, Wake,
-};
+use crate::binder::host::{Host, Job, ROOT_HOST};
+use crate::binder::link::{Call, Class, Failure, Frame, Identity, Link, ROOT, ReplyTo, Side, Wake};
 use crate::binder::object::{Address, Hold, Hosted, Import, Target};
 use crate::binder::value::Parcel;
 use crate::binder::{Error, Object, Result};
-use crate::sys::fork_close::ClosedOnFork;
-use crate::sys::ipc;
 
 /// A peer's failed one-way calls are logged only this often, so that it cannot flood the log.
 const LOGGED_FAILURES: u32 = 16;
@@ -63,7 +59,8 @@ pub(super) struct State {
     pub(super) next_call: u64,
     /// The loopers that it has called, each with how often. A doorbell's word is its place here.
     pub(super) loopers: Vec<(u32, u8)>,
-    doorbells: Vec<Weak<ClosedOnFork>>,
+    /// The hosts that have been asked for a doorbell.
+    pub(super) doorbells: Vec<Host>,
 }
 
 impl State {
@@ -196,15 +193,6 @@ impl Peer {
         Target::Remote(self.new_import(address)).into()
     }
 
-    /// A peer that lives on cannot keep this process's end of a doorbell open.
-    pub(crate) fn hang_up_at_end(&self, doorbell: &Socket) {
-        let mut state = self.state.lock();
-        match state.is_finished {
-            true => ipc::hang_up(doorbell.as_fd()),
-            false => state.doorbells.push(Arc::downgrade(doorbell)),
-        }
-    }
-
     /// Returns the call's number.
     pub(crate) fn expect_reply(&self, destination: Destination) -> Result<u64> {
         let mut state = self.state.lock();
@@ -307,8 +295,7 @@ impl Peer {
         state
             .doorbells
             .iter()
-            .filter_map(Weak::upgrade)
-            .for_each(|it| ipc::hang_up(it.as_fd()));
+            .for_each(|host| host.push(self.lane(), Job::DropDoorbells(self.key)));
         state
             .imports
             .values()

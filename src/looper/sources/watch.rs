@@ -198,6 +198,17 @@ impl Local {
         self.add_watch(source, interest, Trigger::Level, f)
     }
 
+    /// Calls `f` each time that the kernel signals `source` as writable.
+    #[cfg(feature = "binder")]
+    #[track_caller]
+    pub(crate) fn watch_write_edges<T: AsFd + 'static>(
+        &self,
+        source: T,
+        mut f: impl FnMut(&mut T) -> Repeat + 'static,
+    ) -> io::Result<Watch> {
+        self.add_watch(source, Interest::Write, Trigger::Edge, move |it, _| f(it))
+    }
+
     #[track_caller]
     pub(super) fn add_watch<T: AsFd + 'static>(
         &self,
