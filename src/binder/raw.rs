@@ -86,7 +86,7 @@ fn serve(request: &mut Request, service: impl FnOnce(Arrival) -> Served) -> Outc
         }
     }
 
-    let mut ending = Ending(request.caller.0.clone(), None);
+    let mut ending = Ending(request.caller().0.clone(), None);
     let (Parcel { body, fds, .. }, expects_reply) = (
         std::mem::take(&mut request.parcel),
         !request.responder.is_one_way(),
@@ -124,7 +124,11 @@ impl Peer {
         service: F,
     ) {
         let service = SharedService::new(service, |it, request| serve(request, it));
-        let mut root = Hosted::new(LooperHost::of(local).host(), &INTERFACE, Some(service));
+        let mut root = Hosted::new(
+            LooperHost::of(local).host.clone(),
+            &INTERFACE,
+            Some(service),
+        );
         root.is_inline = true;
         self.set_root(&root.into());
     }

@@ -134,7 +134,7 @@ impl Object {
         let (peer, import) = match self.callee()? {
             Callee::Remote(peer, import) => (peer, import),
             Callee::Local(hosted) => {
-                request(hosted, method, Route::OneWay(None), Vec::new(), parcel).enqueue();
+                request(hosted, method, Route::OneWay(0), Vec::new(), parcel).enqueue();
                 return Ok(());
             }
         };
@@ -256,9 +256,8 @@ fn request(
         interface: method.interface,
         method: method.number,
         parcel,
-        caller: Caller(None),
         chain,
-        responder: Responder::new(route),
+        responder: Responder::new(Caller(None), route),
     }
 }
 

@@ -32,7 +32,6 @@ pub struct Request {
     pub(crate) interface: u32,
     pub(crate) method: u32,
     pub(crate) parcel: Parcel,
-    pub(crate) caller: Caller,
     pub(crate) chain: Vec<WaitingThread>,
     pub(crate) responder: Responder,
 }
@@ -44,9 +43,8 @@ impl Request {
             interface: 0,
             method: NOTICE,
             parcel: Parcel::default(),
-            caller: Caller(None),
             chain: Vec::new(),
-            responder: Responder::new(Route::OneWay(None)),
+            responder: Responder::new(Caller(None), Route::OneWay(0)),
         }
     }
 
@@ -62,9 +60,12 @@ impl Request {
     }
 
     pub(super) fn enqueue(self) {
-        let host = self.target.host.clone();
-        let lane = (self.caller.0.as_ref()).map_or(LOCAL_LANE, |peer| peer.lane());
-        host.push(lane, Job::Call(self));
+        let lane = (self.caller().0.as_ref()).map_or(LOCAL_LANE, |peer| peer.lane());
+        // A looper that reads its own calls is spared the clone.
+        match LooperHost::current().filter(|it| it.host.id() == self.target.host.id()) {
+            Some(looper) => looper.host.push(lane, Job::Call(self)),
+            None => self.target.host.clone().push(lane, Job::Call(self)),
+        }
     }
 
     /// A panic fails this call alone.
@@ -81,7 +82,7 @@ impl Request {
     }
 
     fn serve(&mut self) -> Outcome {
-        let target = Arc::clone(&self.target);
+        let target = &self.target;
         let interface = target.interface;
         if target.host.is_closed() {
             return Err(Refused(Failure::Dead));
@@ -97,13 +98,12 @@ impl Request {
             location: target.location,
             label: Some(label),
         };
-        match (&target.shared, LooperHost::current()) {
-            (Some(service), _) => (service.serve)(self),
-            (None, Some(host)) => host
-                .serve(target.id, origin, self)
-                .unwrap_or(Err(Refused(Failure::Dead))),
-            (None, None) => Err(Refused(Failure::Dead)),
-        }
+        let id = target.id;
+        let outcome = match target.shared {
+            Some(_) => (Arc::clone(target).shared.as_ref()).map(|it| (it.serve)(self)),
+            None => LooperHost::current().and_then(|host| host.serve(id, origin, self)),
+        };
+        outcome.unwrap_or(Err(Refused(Failure::Dead)))
     }
 }
 
@@ -117,7 +117,7 @@ impl Request {
 
     /// Who made it.
     pub fn caller(&self) -> &Caller {
-        &self.caller
+        &self.responder.caller
     }
 
     /// Takes its arguments.

@@ -2,33 +2,33 @@
 
 use std::fmt;
 use std::marker::PhantomData;
-use std::sync::Arc;
 
 use serde::Serialize;
 
-use super::Destination;
+use super::{Caller, Destination};
 use crate::binder::link::{Failure, ReplyTo};
-use crate::binder::node::Peer;
 use crate::binder::value::{Parcel, Writer};
 use crate::binder::{Error, Status};
 
-/// Where a call came from. Each weight is given back to its peer with the answer.
+/// Where a call's answer goes. Each weight is given back to the caller's link with it.
 pub(crate) enum Route {
-    Remote(Arc<Peer>, ReplyTo, u32),
+    Remote(ReplyTo, u32),
     Local(Destination),
-    OneWay(Option<(Arc<Peer>, u32)>),
+    OneWay(u32),
 }
 
 /// Dropping it answers with a failure.
 pub(crate) struct Responder {
+    pub(crate) caller: Caller,
     route: Option<Route>,
     /// The method, once it has begun.
     pub(super) running: Option<&'static str>,
 }
 
 impl Responder {
-    pub(crate) fn new(route: Route) -> Self {
+    pub(crate) fn new(caller: Caller, route: Route) -> Self {
         Self {
+            caller,
             route: Some(route),
             running: None,
         }
@@ -40,6 +40,7 @@ impl Responder {
 
     pub(super) fn take(&mut self) -> Self {
         Self {
+            caller: self.caller.clone(),
             route: self.route.take(),
             running: self.running,
         }
@@ -54,24 +55,28 @@ impl Responder {
     }
 
     pub(crate) fn respond(&mut self, reply: Result<Parcel, Failure>) {
-        let method = self.running.unwrap_or("a method");
+        let (method, peer) = (self.running.unwrap_or("a method"), self.caller.0.as_ref());
         match self.route.take() {
-            Some(Route::Remote(peer, to, weight)) => peer.reply(to, weight, reply),
+            Some(Route::Remote(to, weight)) => {
+                if let Some(peer) = peer {
+                    peer.reply(to, weight, reply);
+                }
+            }
             Some(Route::Local(destination)) => {
                 let label = destination.method.label;
                 destination.deliver(reply.map_err(|failure| Error::from_failure(failure, label)));
             }
-            Some(Route::OneWay(from)) => {
+            Some(Route::OneWay(weight)) => {
                 if let Err(failure) = reply
                     && failure != Failure::Dead
-                    && from.as_ref().is_none_or(|(peer, _)| peer.may_log())
+                    && peer.is_none_or(|peer| peer.may_log())
                 {
                     log::warn!(
                         "a one-way call to {method} failed: {}",
                         Error::from_failure(failure, "of that number")
                     );
                 }
-                from.inspect(|(peer, weight)| peer.link.finish(*weight));
+                peer.inspect(|peer| peer.link.finish(weight));
             }
             None => {}
         }

@@ -190,6 +190,8 @@ impl<T: 'static> LocalService for (Rc<RefCell<T>>, Stub<T>) {
 /// The half that the looper keeps. Its objects die with it.
 pub(crate) struct LooperHost {
     pub(super) local: Local,
+    /// The same as `queue`, as objects refer to it.
+    pub(crate) host: Host,
     queue: Arc<LooperQueue>,
     services: RefCell<BTreeMap<u64, Rc<dyn LocalService>>>,
     /// By the key of their link.
@@ -212,6 +214,7 @@ impl LooperHost {
             });
             let host = Rc::new(Self {
                 local,
+                host: Host::Looper(Arc::clone(&queue)),
                 queue,
                 services: RefCell::default(),
                 doorbells: RefCell::default(),
@@ -226,10 +229,6 @@ impl LooperHost {
         })
     }
 
-    pub(crate) fn host(&self) -> Host {
-        Host::Looper(Arc::clone(&self.queue))
-    }
-
     #[track_caller]
     pub(crate) fn bind<T: 'static>(
         &self,
@@ -237,7 +236,7 @@ impl LooperHost {
         state: T,
         stub: Stub<T>,
     ) -> Hosted {
-        let hosted = Hosted::new(self.host(), interface, None);
+        let hosted = Hosted::new(self.host.clone(), interface, None);
         let service = Rc::new((Rc::new(RefCell::new(state)), stub));
         self.services.borrow_mut().insert(hosted.id, service);
         hosted

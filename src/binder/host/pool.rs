@@ -234,7 +234,7 @@ impl Shared {
             let _ = panic::catch_unwind(AssertUnwindSafe(|| drop(job)));
             return None;
         };
-        let culprit = (request.target.interface.name, request.caller.clone());
+        let culprit = (request.target.interface.name, request.caller().clone());
         let raised = self.priority_for(&request).and_then(|wanted| {
             let own = Priority::of_this_thread().filter(|own| *own < wanted)?;
             wanted.apply();
@@ -250,7 +250,7 @@ impl Shared {
             .chain
             .last()
             .filter(|_| self.options.inherits_priority);
-        let inherited = caller.and_then(|it| Priority::of(request.caller.pid(), it.thread));
+        let inherited = caller.and_then(|it| Priority::of(request.caller().pid(), it.thread));
         inherited.max(self.options.nice.map(|nice| Priority::Normal(-nice)))
     }
 }

@@ -1,10 +1,10 @@
 //! What a link carries.
 
-use std::cell::Cell;
+use std::cell::RefCell;
 use std::os::fd::OwnedFd;
 use std::sync::Arc;
 
-use super::Frame;
+use super::{Frame, READ_BUDGET};
 use crate::binder::limits;
 
 /// A frame, with the values and the fds that go with it.
@@ -78,20 +78,30 @@ pub(crate) enum Refusal {
 }
 
 thread_local! {
-    static SPARE: Cell<Vec<u8>> = const { Cell::new(Vec::new()) };
+    static SPARES: RefCell<Vec<Vec<u8>>> = const { RefCell::new(Vec::new()) };
 }
 
-/// The memory of the last body that this thread [gave back](recycle), if it has not been taken since.
+/// The memory of a body that this thread [gave back](recycle), if any is left.
 #[inline]
 pub(crate) fn spare_body() -> Vec<u8> {
-    SPARE.try_with(Cell::take).unwrap_or_default()
+    let spare = SPARES.try_with(|spares| spares.borrow_mut().pop());
+    spare.ok().flatten().unwrap_or_default()
 }
 
-/// Keeps a body's memory for the next that this thread reads or writes, so that a steady stream allocates nothing.
+/// Keeps a body's memory for those that this thread reads or writes next, so that a steady stream
+/// allocates nothing. A thread keeps one large body, and as many small ones as it reads at a time.
 #[inline]
 pub(crate) fn recycle(mut body: Vec<u8>) {
-    if (1..=32 << 10).contains(&body.capacity()) {
-        body.clear();
-        let _ = SPARE.try_with(|spare| spare.set(body));
-    }
+    let most = match body.capacity() {
+        1..=256 => READ_BUDGET,
+        257..=32_768 => 1,
+        _ => return,
+    };
+    body.clear();
+    let _ = SPARES.try_with(|spares| {
+        let mut spares = spares.borrow_mut();
+        if spares.len() < most {
+            spares.push(body);
+        }
+    });
 }

@@ -1,7 +1,7 @@
 //! What a peer's messages do. Whichever thread reads the link runs this, so it never waits.
 
 use std::os::fd::{AsFd, OwnedFd};
-use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::{Arc, Weak};
 
 use super::Peer;
@@ -100,20 +100,19 @@ impl Peer {
                 let weight = unanswered_weight(&call, &parcel);
                 let has_room =
                     self.unanswered.fetch_add(weight, SeqCst) < limits::UNANSWERED_WEIGHT;
-                (Route::Remote(Arc::clone(self), to, weight), has_room)
+                (Route::Remote(to, weight), has_room)
             }
             None => {
-                let before = self.one_way.fetch_add(one_way_weight, SeqCst);
+                // Only the thread that is reading the link writes this.
+                let before = self.one_way.load(Relaxed);
+                (self.one_way).store(before.wrapping_add(one_way_weight), Relaxed);
                 if before.wrapping_sub(self.link.finished()) >= limits::ONE_WAY_CREDIT {
                     return Err("it made more one-way calls than it had credit for".into());
                 }
-                (
-                    Route::OneWay(Some((Arc::clone(self), one_way_weight))),
-                    true,
-                )
+                (Route::OneWay(one_way_weight), true)
             }
         };
-        let mut responder = Responder::new(route);
+        let mut responder = Responder::new(Caller(Some(Arc::clone(self))), route);
         let target = match has_room {
             true => self.import_all(&call.references, &mut parcel),
             false => Err(self.refuse(&call.references, Failure::Full)),
@@ -133,13 +132,11 @@ impl Peer {
                     limits::CHAIN
                 });
                 chain.shrink_to_fit();
-                let caller = Caller(Some(Arc::clone(self)));
                 Request {
                     target,
                     interface,
                     method,
                     parcel,
-                    caller,
                     chain,
                     responder,
                 }

@@ -289,7 +289,8 @@ impl Peer {
             .remove(&(self.link.credentials.pid, self.key));
         let keeps_one_way = self.node.may_leave_calls(self);
         let is_unwanted = |call: &Request| {
-            call.caller.connection() == self.key && !(keeps_one_way && call.responder.is_one_way())
+            call.caller().connection() == self.key
+                && !(keeps_one_way && call.responder.is_one_way())
         };
         (state.hosts.iter()).for_each(|host| host.discard_calls(self.lane(), &is_unwanted));
         state
