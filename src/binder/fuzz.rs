@@ -22,7 +22,7 @@ use super::{Caller, Fd, Object, Reply, SharedMemory, SharedWords, Status};
 use crate::binder;
 use crate::looper::{Local, Looper, Turn};
 use crate::sys::shared::{Atomics, Frozen};
-use crate::sys::{ipc, seqpacket};
+use crate::sys::{ipc, poll, seqpacket};
 
 const CONTROL_WORDS: usize = 128;
 const RING_WORDS: usize = 32 * 4096;
@@ -177,6 +177,8 @@ fn fd(kind: u8, bytes: &[u8]) -> io::Result<OwnedFd> {
             memory[..bytes.len()].copy_from_slice(bytes)
         }),
         1 => Ok(Atomics::create("fuzz", 0, 8)?.1),
+        // This eventfd passes for a doorbell, and its second ring fails.
+        2 if bytes.is_empty() => poll::always_ready(),
         2 => Ok(seqpacket::pair(4096)?.0),
         _ => Ok(io::pipe()?.0.into()),
     }
