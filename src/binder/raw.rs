@@ -124,11 +124,7 @@ impl Peer {
         service: F,
     ) {
         let service = SharedService::new(service, |it, request| serve(request, it));
-        let mut root = Hosted::new(
-            LooperHost::of(local).host.clone(),
-            &INTERFACE,
-            Some(service),
-        );
+        let mut root = Hosted::new(LooperHost::of(local).host(), &INTERFACE, Some(service));
         root.is_inline = true;
         self.set_root(&root.into());
     }

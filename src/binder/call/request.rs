@@ -62,8 +62,8 @@ impl Request {
     pub(super) fn enqueue(self) {
         let lane = (self.caller().0.as_ref()).map_or(LOCAL_LANE, |peer| peer.lane());
         // A looper that reads its own calls is spared the clone.
-        match LooperHost::current().filter(|it| it.host.id() == self.target.host.id()) {
-            Some(looper) => looper.host.push(lane, Job::Call(self)),
+        match LooperHost::current().filter(|it| it.is(&self.target.host)) {
+            Some(looper) => looper.push(lane, Job::Call(self)),
             None => self.target.host.clone().push(lane, Job::Call(self)),
         }
     }

@@ -190,8 +190,6 @@ impl<T: 'static> LocalService for (Rc<RefCell<T>>, Stub<T>) {
 /// The half that the looper keeps. Its objects die with it.
 pub(crate) struct LooperHost {
     pub(super) local: Local,
-    /// The same as `queue`, as objects refer to it.
-    pub(crate) host: Host,
     queue: Arc<LooperQueue>,
     services: RefCell<BTreeMap<u64, Rc<dyn LocalService>>>,
     /// By the key of their link.
@@ -214,7 +212,6 @@ impl LooperHost {
             });
             let host = Rc::new(Self {
                 local,
-                host: Host::Looper(Arc::clone(&queue)),
                 queue,
                 services: RefCell::default(),
                 doorbells: RefCell::default(),
@@ -229,6 +226,19 @@ impl LooperHost {
         })
     }
 
+    pub(crate) fn host(&self) -> Host {
+        Host::Looper(Arc::clone(&self.queue))
+    }
+
+    /// Whether `host` is this looper, and not its original in the process that this one was forked from.
+    pub(crate) fn is(&self, host: &Host) -> bool {
+        host.id() == self.queue.life.id && host.process().is_current()
+    }
+
+    pub(crate) fn push(&self, lane: u64, job: Job) {
+        self.queue.push(lane, job);
+    }
+
     #[track_caller]
     pub(crate) fn bind<T: 'static>(
         &self,
@@ -236,7 +246,7 @@ impl LooperHost {
         state: T,
         stub: Stub<T>,
     ) -> Hosted {
-        let hosted = Hosted::new(self.host.clone(), interface, None);
+        let hosted = Hosted::new(self.host(), interface, None);
         let service = Rc::new((Rc::new(RefCell::new(state)), stub));
         self.services.borrow_mut().insert(hosted.id, service);
         hosted

@@ -65,7 +65,7 @@ pub(super) struct Direction<'a> {
 }
 
 impl<'a> Direction<'a> {
-    /// 0 while the reading thread wants to be woken. The writer that wakes it sets it to 1.
+    /// [`ARMED`] while the reading thread wants to be woken. The writer that wakes it sets [`RUNG`].
     pub(super) fn doorbell(self, word: usize) -> &'a AtomicU32 {
         &self.control[word % DOORBELLS]
     }

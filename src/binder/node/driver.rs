@@ -94,7 +94,7 @@ impl Driver {
                 },
                 terms,
                 commands,
-                host: LooperHost::of(&local).host.id(),
+                host: LooperHost::of(&local).host().id(),
                 peers: Mutex::default(),
                 ended: Mutex::default(),
                 imports: Mutex::default(),

@@ -39,7 +39,7 @@ where
 {
     /// A list whose dead entries are removed on this looper.
     pub fn new(local: &Local) -> Self {
-        Self::at(LooperHost::of(local).host.clone())
+        Self::at(LooperHost::of(local).host())
     }
 
     /// A list whose dead entries are removed on a pool.
