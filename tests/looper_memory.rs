@@ -67,6 +67,26 @@ fn a_pending_message_takes_128_bytes_at_most_and_a_burst_is_given_back() {
 }
 
 #[test]
+fn a_burst_is_given_back_while_its_poster_idles() {
+    let looper = Looper::new().unwrap();
+    let (handler, barrier) = (looper.handler(), std::sync::Barrier::new(2));
+    std::thread::scope(|scope| {
+        let poster = scope.spawn(|| {
+            let posted = measure(|| (0..300_000).for_each(|_| _ = handler.post(|| ()).unwrap()));
+            barrier.wait();
+            barrier.wait();
+            posted.bytes_current
+        });
+        barrier.wait();
+        let freed = measure(|| drain(&looper)).bytes_current;
+        barrier.wait();
+        // The poster keeps one block of slots, and the headers of that block's neighbours.
+        let kept = poster.join().unwrap() + freed;
+        assert!(kept < 60_000, "{kept}");
+    });
+}
+
+#[test]
 fn resetting_a_timeout_a_million_times_takes_no_more_memory() {
     let looper = Looper::new().unwrap();
     let timeout = looper.handler().scope();

@@ -12,7 +12,7 @@ use slab::Slab;
 
 use super::Handler;
 use super::observer::Observers;
-use super::running::{Activity, Running};
+use super::running::Activity;
 use super::shared::Shared;
 use super::sources::idle::IdleHandlers;
 use super::sources::mailbox::Mailboxes;
@@ -45,6 +45,26 @@ pub(super) struct Core {
     /// How many outermost callbacks have begun.
     serial: Cell<u64>,
     depth: Cell<u32>,
+    needs_checks: Cell<bool>,
+}
+
+/// Ends a callback, after a panic too, and says which is running then.
+struct Leave<'a>(&'a Core, Option<Activity>);
+
+impl<'a> Leave<'a> {
+    #[inline(always)]
+    fn after_entering(core: &'a Core, outer: Option<Activity>) -> Self {
+        core.depth.update(|depth| depth + 1);
+        Self(core, outer)
+    }
+}
+
+impl Drop for Leave<'_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        self.0.depth.update(|depth| depth - 1);
+        self.0.shared.running.set(self.1);
+    }
 }
 
 impl Core {
@@ -63,6 +83,7 @@ impl Core {
             extensions: RefCell::default(),
             serial: Cell::new(0),
             depth: Cell::new(0),
+            needs_checks: Cell::new(true),
         });
         CURRENT.with(|current| current.replace(Rc::downgrade(&core)));
         core
@@ -86,8 +107,57 @@ impl Core {
             payload,
             ..
         } = message;
-        self.idle.owe_pass(&self.shared);
+        self.idle.owe_pass();
+        self.idle.start_timeouts(&self.shared);
         self.dispatch(CallbackKind::Message, origin, due, move || payload.run());
+    }
+
+    /// Whether anything may have to be done around a message. It is false most of the time.
+    #[inline]
+    pub(super) fn needs_checks(&self) -> bool {
+        self.needs_checks.update(|may| {
+            may && (self.is_simulated
+                || !self.watches.is_empty()
+                || !self.observers.is_empty()
+                || self.idle.has_timeouts())
+        });
+        self.needs_checks.get()
+    }
+
+    /// For whatever adds a watch, an observer or an idle handler.
+    pub(super) fn start_checking(&self) {
+        self.needs_checks.set(true);
+    }
+
+    /// Runs messages for as long as none [needs checks](Self::needs_checks), and returns how many.
+    #[inline(always)]
+    pub(super) fn run_messages(
+        &self,
+        mut next: impl FnMut() -> Option<Message<Callback>>,
+    ) -> usize {
+        let (running, before) = (&self.shared.running, self.serial.get());
+        let _leave = Leave::after_entering(self, None);
+        while !self.needs_checks.get()
+            && let Some(Message {
+                origin, payload, ..
+            }) = next()
+        {
+            self.idle.owe_pass();
+            running.set(Some(self.next_activity(CallbackKind::Message, origin)));
+            payload.run();
+        }
+        (self.serial.get() - before) as usize
+    }
+
+    #[inline(always)]
+    fn next_activity(&self, kind: CallbackKind, origin: Origin) -> Activity {
+        let serial = self.serial.get() + 1;
+        self.serial.set(serial);
+        Activity {
+            serial,
+            kind,
+            origin,
+        }
     }
 
     pub(super) fn callbacks_begun(&self) -> u64 {
@@ -103,17 +173,11 @@ impl Core {
         due: Option<Timestamp>,
         f: impl FnOnce() -> R,
     ) -> R {
-        let serial = self.serial.get() + 1;
-        self.serial.set(serial);
+        let activity = self.next_activity(kind, origin);
         if self.is_simulated {
             hint::cold_path();
             self.shared.clock().step(origin.location);
         }
-        let activity = Activity {
-            serial,
-            kind,
-            origin,
-        };
         self.enter(activity, None, due, f)
     }
 
@@ -142,19 +206,9 @@ impl Core {
         due: Option<Timestamp>,
         f: impl FnOnce() -> R,
     ) -> R {
-        struct Leave<'a>(&'a Cell<u32>, &'a Running, Option<Activity>);
-        impl Drop for Leave<'_> {
-            #[inline(always)]
-            fn drop(&mut self) {
-                self.0.update(|depth| depth - 1);
-                self.1.set(self.2);
-            }
-        }
         let Activity { kind, origin, .. } = activity;
-        let running = &self.shared.running;
-        running.set(Some(activity));
-        self.depth.update(|depth| depth + 1);
-        let _leave = Leave(&self.depth, running, outer);
+        self.shared.running.set(Some(activity));
+        let _leave = Leave::after_entering(self, outer);
         if self.observers.is_empty() {
             return f();
         }
@@ -216,12 +270,7 @@ impl Core {
         if self.depth.get() > 0 {
             return None;
         }
-        self.serial.update(|serial| serial + 1);
-        let activity = Activity {
-            serial: self.serial.get(),
-            kind,
-            origin,
-        };
+        let activity = self.next_activity(kind, origin);
         self.shared.running.set(Some(activity));
         self.depth.set(1);
         Some((activity, self.observe_start()))

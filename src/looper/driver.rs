@@ -11,7 +11,7 @@ use super::running::Activity;
 use super::shared::System;
 use super::spin::{SPIN, SpinPolicy};
 use super::{Handler, LooperError, Turn};
-use crate::message_queue::{Callback, GATHER, Gathering, Next, Reader};
+use crate::message_queue::{Callback, GATHER, Gathering, Message, Next, Reader};
 use crate::sys::poll::{self, Events};
 use crate::time::{Driven, Timestamp, Wait};
 
@@ -91,6 +91,9 @@ impl Driver {
         let _entered = self.enter()?;
         let (core, mut streak) = (&*self.core, 0);
         loop {
+            if !core.needs_checks() {
+                streak += self.run_plain_messages(core);
+            }
             match self.step(core)? {
                 Step::Message => streak += 1,
                 Step::IdlePass | Step::Again => {}
@@ -103,18 +106,30 @@ impl Driver {
     /// Runs one message or idle pass, after whatever must not starve behind messages.
     #[inline(always)]
     fn step(&self, core: &Core) -> Result<Step, LooperError> {
-        if core.is_simulated || !core.watches.is_empty() || core.idle.has_timeout() {
+        if core.needs_checks() {
             self.between_messages()?;
         }
-        let plain = self
-            .reader
-            .borrow_mut()
-            .next_plain(core.mailboxes.owner.get());
-        match plain {
-            Some(message) => core.run_message(message),
-            None => return Ok(self.general_step()),
-        }
+        let Some(message) = self.next_plain(core) else {
+            return Ok(self.general_step());
+        };
+        core.run_message(message);
         Ok(Step::Message)
+    }
+
+    /// Takes as many such steps as it can, and returns how many. It is a function of its own, so
+    /// that its values stay in registers.
+    #[inline(never)]
+    fn run_plain_messages(&self, core: &Core) -> usize {
+        core.run_messages(
+            #[inline(always)]
+            || self.next_plain(core),
+        )
+    }
+
+    #[inline(always)]
+    fn next_plain(&self, core: &Core) -> Option<Message<Callback>> {
+        let owner = core.mailboxes.owner.get();
+        self.reader.borrow_mut().next_plain(owner)
     }
 
     #[inline(never)]
@@ -168,7 +183,7 @@ impl Driver {
         self.polled
             .update(|(time, steps)| (time, steps.saturating_add(1)));
         let (time, steps) = self.polled.get();
-        if (steps >= POLL_EVERY.0 || now - time >= POLL_EVERY.1) && !core.watches.is_empty() {
+        if (steps >= POLL_EVERY.0 || now >= time + POLL_EVERY.1) && !core.watches.is_empty() {
             self.poll_and_serve()?;
         }
         Ok(())

@@ -256,6 +256,7 @@ impl Handler {
         Origin::caller(self.label)
     }
 
+    #[inline]
     pub(super) fn after(&self, delay: Duration) -> When {
         if delay.is_zero() {
             When::Now
@@ -292,6 +293,26 @@ impl Handler {
         owner: Owner,
         value: impl Run + Send,
     ) -> Result<MessageId, (Refusal, Callback)> {
+        let mut callback = Callback::new(value, !matches!(when, When::At(_)));
+        let is_usual = !(self.charges_threads | self.asynchronous) && self.scope.is_none();
+        if matches!(when, When::Now) && is_usual {
+            callback = match self.inbox.post_leased(origin, owner, callback) {
+                Ok(ticket) => return Ok(self.id(ticket)),
+                Err(callback) => callback,
+            };
+        }
+        let ticket = self.enqueue_callback(origin, when, owner, callback)?;
+        Ok(self.id(ticket))
+    }
+
+    #[inline(never)]
+    fn enqueue_callback(
+        &self,
+        origin: Origin,
+        when: When,
+        owner: Owner,
+        callback: Callback,
+    ) -> Result<Ticket, (Refusal, Callback)> {
         let post = Post {
             when: self.resolve(when),
             origin,
@@ -302,17 +323,17 @@ impl Handler {
             owner,
             is_bounded: self.is_bounded,
         };
-        let callback = Callback::new(value, !matches!(when, When::At(_)));
-        let join_scopes = |ticket| {
-            self.scope
-                .as_ref()
-                .is_none_or(|it| it.add(&self.shared, ticket))
-        };
-        Ok(MessageId {
+        let join_scopes = (self.scope.as_ref()).map(|it| |ticket| it.add(&self.shared, ticket));
+        (self.inbox).post(post, join_scopes.as_ref().map(|it| it as _), callback)
+    }
+
+    #[inline(always)]
+    fn id(&self, ticket: Ticket) -> MessageId {
+        MessageId {
             looper: self.looper,
-            ticket: self.inbox.post(post, join_scopes, callback)?,
+            ticket,
             local: false,
-        })
+        }
     }
 }
 

@@ -64,6 +64,7 @@ impl Local {
     /// While a looper has an observer, each post and callback reads the clock.
     pub fn observe(&self, f: impl FnMut(&CallbackRecord) + 'static) -> Observer {
         let add = |core: &Core| {
+            core.start_checking();
             core.shared.inbox.set_always_stamp(true);
             core.observers.registry.insert((), Box::new(f))
         };

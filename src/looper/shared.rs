@@ -144,6 +144,11 @@ impl Host for System {
         }
     }
 
+    #[inline]
+    fn is_surely_before(&self, time: Timestamp) -> bool {
+        !self.clock.is_simulated() && sys::cycles::is_surely_before(time.as_nanos())
+    }
+
     fn wake(&self) {
         self.poller.wake();
     }

@@ -10,6 +10,8 @@ pub(crate) trait Host {
     fn now(&self) -> Timestamp;
     /// A cheaper reading, which may lag.
     fn coarse(&self) -> Timestamp;
+    /// True only if `time` is still to come. Asked often, it is cheaper than [`now`](Self::now).
+    fn is_surely_before(&self, time: Timestamp) -> bool;
     /// Ends the looper's current or next sleep.
     fn wake(&self);
     /// Ends its sleep at this time, in place of any set before. Returns false if it cannot, as on
@@ -150,8 +152,9 @@ impl Ticket {
 
     /// The ticket of the plain slot that is `offset` after the one whose ticket has these bits.
     #[inline(always)]
-    pub(super) fn plain_after(bits: u64, offset: usize) -> Self {
-        Self(NonZeroU64::new(bits + offset as u64 * 2).unwrap_or(NonZeroU64::MIN))
+    pub(super) fn plain_after(bits: u64, offset: isize) -> Self {
+        let bits = bits.wrapping_add_signed(offset as i64 * 2);
+        Self(NonZeroU64::new(bits).unwrap_or(NonZeroU64::MIN))
     }
 
     pub(super) fn is_timed(self) -> bool {

@@ -5,12 +5,14 @@
 
 mod arena;
 mod callback;
+mod counted;
 mod gathering;
 mod inbox;
 mod message;
 #[cfg(test)]
 mod models;
 mod order;
+mod poster;
 mod snapshot;
 mod sync;
 #[cfg(test)]
@@ -18,6 +20,7 @@ mod tests;
 mod ticket_set;
 
 pub(crate) use callback::{Callback, LocalCallback, Run};
+pub(crate) use counted::{Counted, References};
 pub(crate) use gathering::{BackOff, GATHER, Gathering};
 pub(crate) use inbox::{Cancel, Inbox, Loan, Next, Reader, Unavailable};
 pub(crate) use message::{Host, Key, Kind, Message, Owner, Post, Refusal, Ticket, When};

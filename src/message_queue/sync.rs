@@ -2,10 +2,15 @@
 
 pub(super) use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64};
 
+pub(super) use super::poster;
+
 /// The slots in a block of plain messages.
 pub(super) const BLOCK_LEN: usize = 256;
 /// The blocks that posters find by the shortest way: as many as are kept between bursts.
 pub(super) const SHORTCUTS: usize = super::KEPT_CAPACITY / BLOCK_LEN;
+/// The slots in a lease, and how many posts in a row earn one.
+pub(super) const LEASE_LEN: usize = 64;
+pub(super) const LEASE_AFTER: u32 = 64;
 /// The buckets of a slab, which then holds 2^21 times as much as its first.
 pub(super) const BUCKETS: usize = 42;
 /// The slots in the first bucket of timed entries.

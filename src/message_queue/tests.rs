@@ -26,6 +26,10 @@ impl Host for Lagging {
         self.now.get() - self.lag.get()
     }
 
+    fn is_surely_before(&self, time: Timestamp) -> bool {
+        self.now.get() + self.lag.get() / 2 < time
+    }
+
     fn wake(&self) {}
 
     fn set_alarm(&self, _: Timestamp) -> bool {
@@ -99,7 +103,12 @@ fn play(seed: u64, always_stamp: bool) -> u32 {
                     owner: Owner::NONE,
                     is_bounded: true,
                 };
-                list.insert(key, (kind, inbox.post(post, |_| true, key.1).ok().unwrap()));
+                let leased =
+                    (choice >= 26).then(|| inbox.post_leased(origin, Owner::NONE, key.1).ok());
+                let ticket = leased
+                    .flatten()
+                    .or_else(|| inbox.post(post, None, key.1).ok());
+                list.insert(key, (kind, ticket.unwrap()));
             }
         }
         let messages = list.values().filter(|it| it.0 != Kind::Barrier);

@@ -10,6 +10,7 @@ pub(crate) mod clock;
 pub(crate) mod console;
 #[cfg(feature = "stacks")]
 pub(crate) mod cpu_timer;
+pub(crate) mod cycles;
 #[cfg(feature = "binder")]
 pub(crate) mod doorbell;
 #[cfg(any(feature = "binder", feature = "wayland-server"))]

@@ -37,6 +37,22 @@ fn one_task_reads_while_another_writes_more_than_fits() {
 }
 
 #[test]
+fn each_task_that_waits_for_one_socket_is_woken() {
+    let (rig, listener) = (Rig::new(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let mut client = TcpStream::connect(listener.local_addr().unwrap()).unwrap();
+    let server = Rc::new(rig.local.adapt(listener.accept().unwrap().0).unwrap());
+    let readers = [(); 3].map(|()| {
+        let server = Rc::clone(&server);
+        (rig.local).spawn(async move { server.read(&mut [0]).await.unwrap() })
+    });
+    rig.advance(1);
+    client.write_all(b"abc").unwrap();
+    for reader in readers {
+        assert_eq!(rig.simulation.block_on(reader).unwrap().unwrap(), 1);
+    }
+}
+
+#[test]
 fn a_short_read_hides_neither_a_datagram_nor_the_end_of_a_stream() {
     let (looper, log) = (Looper::new().unwrap(), Log::new());
     let (local, own) = (looper.local(), log.clone());

@@ -15,6 +15,7 @@ mod player;
 #[path = "../../examples/replay/scenario.rs"]
 mod scenario;
 mod simulation;
+mod streams;
 mod stress;
 mod support;
 mod turns;

@@ -11,6 +11,8 @@ use std::os::unix::net::{self as unix, UnixListener, UnixStream};
 use std::rc::Rc;
 use std::task::{Context, Poll, Waker};
 
+use rustix::net::{RecvFlags, SendFlags, recv, send};
+
 use crate::looper::{Local, Ready, Repeat, Watch};
 use crate::sys::poll::Flags;
 
@@ -26,6 +28,8 @@ pub struct Async<T> {
     /// It ends before the fd is closed.
     _watch: Watch,
     io: T,
+    /// The fd, if it is a `TcpStream`. Its calls then skip libc, which makes each a cancellation point.
+    tcp: Option<fn(&T) -> BorrowedFd<'_>>,
     state: Rc<State>,
     local: Local,
 }
@@ -43,20 +47,33 @@ struct Direction {
     /// A call would block, and the fd has had no edge since.
     is_blocked: Cell<bool>,
     calls: Cell<u32>,
-    wakers: RefCell<Vec<Waker>>,
+    /// Nearly always one task waits at most. Keeping its waker here saves each event a cache miss.
+    first: Cell<Option<Waker>>,
+    others: RefCell<Vec<Waker>>,
 }
 
 impl Direction {
+    #[inline]
     fn unblock(&self) {
         self.is_blocked.set(false);
-        let mut wakers = self.wakers.take();
-        wakers.drain(..).for_each(Waker::wake);
-        // The empty list keeps its room.
-        if self.wakers.borrow().is_empty() {
-            self.wakers.replace(wakers);
+        self.first.take().into_iter().for_each(Waker::wake);
+        if !self.others.borrow().is_empty() {
+            self.others.take().into_iter().for_each(Waker::wake);
         }
     }
 
+    fn add(&self, waker: &Waker) {
+        let first = self.first.take().unwrap_or_else(|| waker.clone());
+        let is_known = first.will_wake(waker);
+        self.first.set(Some(first));
+        if !is_known && !self.others.borrow().iter().any(|it| it.will_wake(waker)) {
+            let waker = waker.clone();
+            self.others.borrow_mut().push(waker);
+        }
+    }
+
+    /// After a system call the processor mispredicts each return, so this adds no frame of its own.
+    #[inline(always)]
     fn poll<R>(
         &self,
         cx: &Context<'_>,
@@ -75,15 +92,7 @@ impl Direction {
             }
         }
         self.calls.set(0);
-        if !self
-            .wakers
-            .borrow()
-            .iter()
-            .any(|it| it.will_wake(cx.waker()))
-        {
-            let waker = cx.waker().clone();
-            self.wakers.borrow_mut().push(waker);
-        }
+        self.add(cx.waker());
         Poll::Pending
     }
 }
@@ -101,13 +110,22 @@ impl State {
         }
     }
 
+    #[inline(always)]
     fn poll_read(
         &self,
         cx: &Context<'_>,
         mut io: impl Read,
+        tcp: Option<BorrowedFd<'_>>,
         buffer: &mut [u8],
     ) -> Poll<io::Result<usize>> {
-        let read = self.read.poll(cx, || io.read(buffer));
+        let read = self.read.poll(
+            cx,
+            #[inline(always)]
+            || match tcp {
+                Some(fd) => Ok(recv(fd, &mut *buffer, RecvFlags::empty())?.0),
+                None => io.read(buffer),
+            },
+        );
         if let Poll::Ready(Ok(count @ 1..)) = read {
             // This saves the call that would only have failed.
             (self.read.is_blocked).set(count < buffer.len() && self.trusts_short_reads.get());
@@ -139,7 +157,8 @@ impl Local {
     #[track_caller]
     pub fn adapt<T: AsFd + 'static>(&self, io: T) -> io::Result<Async<T>> {
         let state = Rc::<State>::default();
-        (state.trusts_short_reads).set((&io as &dyn Any).is::<TcpStream>());
+        let is_tcp = (&io as &dyn Any).is::<TcpStream>();
+        state.trusts_short_reads.set(is_tcp);
         let own = Rc::clone(&state);
         let watch = self.watch_edges(io.as_fd(), move |ready| {
             own.on_edge(ready);
@@ -148,6 +167,7 @@ impl Local {
         let adapter = Async {
             _watch: watch,
             io,
+            tcp: is_tcp.then_some(T::as_fd),
             state,
             local: self.clone(),
         };
@@ -160,6 +180,11 @@ impl<T> Async<T> {
     /// What it adapts.
     pub fn get_ref(&self) -> &T {
         &self.io
+    }
+
+    #[inline(always)]
+    fn tcp_fd(&self) -> Option<BorrowedFd<'_>> {
+        self.tcp.map(|as_fd| as_fd(&self.io))
     }
 
     /// Ends the watch, and gives back what it adapted, which stays non-blocking.
@@ -191,7 +216,7 @@ impl<T> Async<T> {
     where
         for<'a> &'a T: Read,
     {
-        poll_fn(|cx| self.state.poll_read(cx, &self.io, buffer)).await
+        poll_fn(|cx| self.state.poll_read(cx, &self.io, self.tcp_fd(), buffer)).await
     }
 
     /// Writes all of `bytes`.
@@ -203,7 +228,11 @@ impl<T> Async<T> {
         for<'a> &'a T: Write,
     {
         while !bytes.is_empty() {
-            match self.write_with(|mut io| io.write(bytes)).await? {
+            let write = || match self.tcp_fd() {
+                Some(fd) => Ok(send(fd, bytes, SendFlags::NOSIGNAL)?),
+                None => (&self.io).write(bytes),
+            };
+            match poll_fn(|cx| self.state.write.poll(cx, write)).await? {
                 0 => return Err(ErrorKind::WriteZero.into()),
                 count => bytes = &bytes[count..],
             }
@@ -276,7 +305,7 @@ mod traits {
             buffer: &mut [u8],
         ) -> Polled<usize> {
             let Self { state, io, .. } = self.get_mut();
-            state.poll_read(cx, io, buffer)
+            state.poll_read(cx, io, None, buffer)
         }
     }
 
@@ -289,7 +318,7 @@ mod traits {
             cx: &mut Context<'_>,
             buffer: &mut [u8],
         ) -> Polled<usize> {
-            self.state.poll_read(cx, &self.io, buffer)
+            self.state.poll_read(cx, &self.io, self.tcp_fd(), buffer)
         }
     }
 

@@ -93,8 +93,13 @@ impl Default for IdleHandlers {
 
 impl IdleHandlers {
     #[inline(always)]
-    pub(in crate::looper) fn owe_pass(&self, shared: &Shared) {
+    pub(in crate::looper) fn owe_pass(&self) {
         self.owed.set(true);
+    }
+
+    /// For when a message begins.
+    #[inline(always)]
+    pub(in crate::looper) fn start_timeouts(&self, shared: &Shared) {
         if self.any_unarmed.get() {
             std::hint::cold_path();
             self.any_unarmed.set(false);
@@ -113,9 +118,10 @@ impl IdleHandlers {
         });
     }
 
+    /// Whether some handler's timeout has started, or starts with the next message.
     #[inline]
-    pub(in crate::looper) fn has_timeout(&self) -> bool {
-        self.next_timeout.get() < Timestamp::MAX
+    pub(in crate::looper) fn has_timeouts(&self) -> bool {
+        self.next_timeout.get() < Timestamp::MAX || self.any_unarmed.get()
     }
 
     pub(in crate::looper) fn next_timeout(&self) -> Timestamp {
@@ -165,6 +171,7 @@ impl Local {
             let starves_at = self.clock().now() + timeout;
             idle.any_fresh.update(|any| any || fresh);
             idle.next_timeout.update(|next| next.min(starves_at));
+            core.start_checking();
             core.shared.inbox.notify();
             idle.registry.insert(
                 Entry {
@@ -240,6 +247,7 @@ impl Core {
                 .update(|any| any || entry.timeout < Duration::MAX);
             entry.origin
         });
+        self.start_checking();
         let Some(origin) = origin.filter(|_| self.shared.inbox.is_open()) else {
             return;
         };

@@ -6,7 +6,6 @@ use std::collections::VecDeque;
 use std::fmt;
 use std::marker::PhantomData;
 use std::rc::Rc;
-use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
@@ -15,20 +14,16 @@ use crate::looper::core::Core;
 use crate::looper::registry::{Registry, Token};
 use crate::looper::shared::Shared;
 use crate::looper::{Handler, Local, MessageId, SendError};
-use crate::message_queue::{Callback, Cancel, Owner, Run, Ticket, When};
+use crate::message_queue::{Callback, Cancel, Counted, Owner, References, Run, Ticket, When};
 use crate::record::Origin;
 use crate::time::Timestamp;
-
-/// The looper holds the references of this many delivered values at most.
-const MAX_DELIVERED: usize = 256;
 
 #[derive(Default)]
 pub(in crate::looper) struct Mailboxes {
     /// Each is a `Receiver<M>`.
     receivers: Registry<Rc<dyn Any>, ()>,
-    /// The references that one mailbox's latest values held to it. Dropping them one by one would
-    /// move their count between the sender's CPU and the looper's for each value.
-    delivered: RefCell<Vec<Arc<dyn Any>>>,
+    /// The references that one mailbox's latest values held to it.
+    delivered: References,
     /// The owner of the latest message. They are released before any other's is claimed, so no other
     /// code can tell that they were held.
     pub(in crate::looper) owner: Cell<Owner>,
@@ -36,15 +31,12 @@ pub(in crate::looper) struct Mailboxes {
 
 impl Mailboxes {
     pub(in crate::looper) fn release_delivered(&self) {
-        if !self.delivered.borrow().is_empty() {
-            let mut delivered = self.delivered.take();
-            delivered.clear();
-            self.delivered.replace(delivered);
-        }
+        drop(self.delivered.take());
     }
 
     pub(in crate::looper) fn clear(&self, shared: &Shared) -> bool {
-        shared.drop_all(self.delivered.take()) | self.receivers.clear(shared)
+        let delivered = Some(self.delivered.take()).filter(|it| !it.is_empty());
+        shared.drop_all(delivered) | self.receivers.clear(shared)
     }
 }
 
@@ -60,10 +52,8 @@ struct Receiver<M> {
 ///
 /// Each value is a message, in the same order as posted closures, and its site is the send. The
 /// callback is dropped once no clone of this and no value is left.
-pub struct Mailbox<M>(Arc<Inner<M>>);
+pub struct Mailbox<M>(Counted<Inner<M>>);
 
-/// The alignment keeps the fields, which the looper reads, apart from the `Arc`'s count.
-#[repr(align(128))]
 struct Inner<M> {
     handler: Handler,
     token: Option<Token>,
@@ -104,7 +94,7 @@ impl Local {
             owner: Owner::new(token.map_or(0, |token| token.slot() as u64)),
             values: PhantomData,
         };
-        Mailbox(Arc::new(inner))
+        Mailbox(Counted::new(inner))
     }
 }
 
@@ -172,7 +162,7 @@ impl<M: Send + 'static> Mailbox<M> {
         let shared = &self.0.handler.shared;
         shared.loans.test(&shared.inbox, ticket, |callback| {
             let delivery = callback.downcast_ref::<Delivery<M>>();
-            delivery.is_some_and(|it| Arc::ptr_eq(&it.mailbox.0, &self.0) && matches(&it.value))
+            delivery.is_some_and(|it| it.mailbox.0.is_same(&self.0) && matches(&it.value))
         })
     }
 
@@ -217,12 +207,9 @@ impl<M: Send + 'static> Run for Delivery<M> {
             mailbox.with_receiver(mailboxes, |receiver| {
                 receiver.receive(Some(value), &mailbox)
             });
-            if mailboxes.delivered.borrow().len() == MAX_DELIVERED {
-                mailboxes.release_delivered();
-            }
             // A turn that the callback took may have changed it.
             mailboxes.owner.set(mailbox.0.owner);
-            mailboxes.delivered.borrow_mut().push(mailbox.0);
+            mailboxes.delivered.add(mailbox.0);
         }
     }
 }
@@ -299,7 +286,7 @@ impl<M> Drop for Inner<M> {
 
 impl<M> Clone for Mailbox<M> {
     fn clone(&self) -> Self {
-        Self(Arc::clone(&self.0))
+        Self(self.0.clone())
     }
 }
 

@@ -158,6 +158,7 @@ impl Wake for TaskWaker {
 }
 
 impl TaskWaker {
+    #[inline(always)]
     fn poll(self: Arc<Self>) {
         /// A future that has panicked must not be polled again.
         struct Remove(Rc<Core>, Option<Token>);

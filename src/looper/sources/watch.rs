@@ -249,6 +249,7 @@ impl Local {
             .upgrade()
             .ok_or_else(|| io::Error::other(PostError::Closed))?;
         core.renew_after_fork()?;
+        core.start_checking();
         let origin = self.handler.origin();
         let token = core.watches.registry.insert(
             Entry {

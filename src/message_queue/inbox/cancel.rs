@@ -25,6 +25,7 @@ pub(super) enum Found<'a, T> {
 }
 
 impl<T> Found<'_, T> {
+    #[inline(always)]
     pub(super) fn slot(&self) -> &Slot<T> {
         match self {
             Self::Plain(block, offset) => &block.slots()[*offset].0,
@@ -42,6 +43,7 @@ impl<T> Found<'_, T> {
 
     /// # Safety
     /// The slot must be done, its payload taken, and this call the only one for its entry.
+    #[inline(always)]
     pub(super) unsafe fn give_back(&self) {
         // SAFETY: the caller's promise.
         unsafe {
@@ -54,6 +56,7 @@ impl<T> Found<'_, T> {
 }
 
 impl<T, H: Host> Inbox<T, H> {
+    #[inline(always)]
     pub(super) fn find(&self, ticket: Ticket) -> Option<Found<'_, T>> {
         let (index, generation) = (ticket.index(), ticket.generation());
         if ticket.is_timed() {
@@ -84,7 +87,7 @@ impl<T, H: Host> Inbox<T, H> {
         }
         match (before.is(Status::Reserved), ticket.is_timed()) {
             (true, _) => return Cancel::Missed,
-            (false, true) => self.count_timed_end(before.kind()),
+            (false, true) => self.end_timed(before.kind()),
             (false, false) => self.free_place(),
         }
         if before.is(Status::Pending) {

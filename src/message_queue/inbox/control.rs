@@ -36,6 +36,12 @@ impl Flags {
         !self.has(Self::DRAINING | Self::CLOSED)
     }
 
+    /// Whether it is open, and no plain message [needs the time](Self::needs_stamp).
+    #[inline(always)]
+    pub(super) fn is_open_and_untimed(self) -> bool {
+        self.0 | Self::CHANGED == Self::NO_TIME | Self::CHANGED
+    }
+
     #[inline(always)]
     pub(super) fn earliest(self) -> Timestamp {
         match self.0 & Self::NO_TIME {
@@ -45,6 +51,7 @@ impl Flags {
     }
 
     /// A time past 36 years is rounded down to that.
+    #[inline]
     fn with_earliest(self, time: Timestamp) -> Self {
         let bits = match time {
             Timestamp::MAX => Self::NO_TIME,
@@ -59,20 +66,20 @@ impl Flags {
     /// are pending, unless one may have fallen due; and for later ones, unless they are for the past.
     #[inline(always)]
     pub(super) fn needs_stamp(self, host: &impl Host, is_near: &AtomicU64) -> bool {
-        if self.0 & !Self::CHANGED == Self::NO_TIME {
+        if self.is_open_and_untimed() {
             return false;
         } else if self.has(Self::ALWAYS_STAMP) {
             return true;
         }
         let near = self.earliest() - COARSE_LAG;
-        if near.as_nanos() <= is_near.load(Relaxed) {
-            return true;
-        }
-        let now = host.coarse();
-        if near <= now {
+        if near.as_nanos() > is_near.load(Relaxed) {
+            let now = host.coarse();
+            if now < near {
+                return false;
+            }
             is_near.store(now.as_nanos(), Relaxed);
         }
-        near <= now
+        !host.is_surely_before(self.earliest())
     }
 }
 
@@ -121,7 +128,7 @@ impl Control {
         Flags(self.flags.load(Acquire))
     }
 
-    /// This and the next two return the flags as they were. Each is a write, so it either sees, or
+    /// This and the next return the flags as they were. Each is a write, so it either sees, or
     /// is seen by, any other.
     pub(super) fn set(&self, flags: u64) -> Flags {
         Flags(self.flags.fetch_or(flags, AcqRel))
@@ -131,11 +138,13 @@ impl Control {
         Flags(self.flags.fetch_and(!flags, AcqRel))
     }
 
-    /// Tells the looper of a new timed entry.
+    /// Tells the looper of a timed entry that has just been marked. Flags that say so already are
+    /// left alone, for the same reason as [a mark's upper bits](super::slab::Slab::mark).
+    #[inline]
     pub(super) fn announce(&self, when: Timestamp) -> Flags {
-        let lower = |flags| {
-            let flags = Flags(flags | Flags::CHANGED);
-            Some(flags.with_earliest(when.min(flags.earliest())).0)
+        let lower = |before| {
+            let flags = Flags(before | Flags::CHANGED);
+            Some(flags.with_earliest(when.min(flags.earliest())).0).filter(|&it| it != before)
         };
         let (Ok(before) | Err(before)) = self.flags.fetch_update(AcqRel, Acquire, lower);
         Flags(before)
@@ -173,6 +182,7 @@ impl Control {
         self.change_sleep(seen, Sleep::Awake);
     }
 
+    #[inline]
     pub(super) fn alarm(&self) -> Timestamp {
         Timestamp::from_nanos(self.alarm.load(Relaxed))
     }

@@ -3,7 +3,7 @@
 use std::hint;
 use std::ptr::NonNull;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Release;
+use std::sync::atomic::Ordering::{Relaxed, Release};
 
 use super::Inbox;
 use super::plain::{Aligned, LEN, Ref, Tail};
@@ -25,8 +25,7 @@ pub(super) struct Cursor<T, H: Host> {
     /// The slots before this one are known to be reserved. To prefetch a later one would take its
     /// memory from the poster that is about to write it.
     reserved: usize,
-    /// How many messages it has ever claimed, and how many of those were in earlier blocks.
-    claimed: u64,
+    /// How many messages it claimed in earlier blocks.
     claimed_before: u64,
     /// Later blocks, the last first, from a search that was needed since cancels left a gap.
     ahead: Vec<(u64, u32)>,
@@ -44,7 +43,6 @@ impl<T, H: Host> Cursor<T, H> {
             slots: first.slots().into(),
             offset: 0,
             reserved: 0,
-            claimed: 0,
             claimed_before: 0,
             ahead: Vec::new(),
         }
@@ -61,15 +59,23 @@ impl<T, H: Host> Cursor<T, H> {
     /// Takes the message that it is at, if that is still in the state `seen`.
     #[inline(always)]
     pub(super) fn claim(&mut self, seen: State) -> Option<Message<T>> {
-        let message = self.slot()?.claim(seen)?;
+        // No load can pass the compare-and-swap, so all that can be is read before it.
+        let (inbox, slot, next) = (&*self.inbox, self.slot()?, self.offset + 1);
         if self.offset + PREFETCHED < self.reserved {
             let slots = self.slots.cast::<Aligned<T>>().as_ptr();
             prefetch(slots.wrapping_add(self.offset + PREFETCHED));
         }
-        (self.offset, self.claimed) = (self.offset + 1, self.claimed + 1);
-        self.inbox.progress.0.claimed.store(self.claimed, Release);
-        self.inbox.free_place();
+        let claimed = self.claimed() + 1;
+        let message = slot.claim(seen)?;
+        inbox.progress.0.claimed.store(claimed, Release);
+        inbox.free_place();
+        self.offset = next;
         Some(message)
+    }
+
+    #[inline(always)]
+    fn claimed(&self) -> u64 {
+        self.inbox.progress.0.claimed.load(Relaxed)
     }
 
     /// Finds how many slots are waiting, and asks for the memory of the first ones.
@@ -92,7 +98,7 @@ impl<T, H: Host> Cursor<T, H> {
     /// For when it has passed slots without claiming them.
     fn report_skipped(&self) {
         let passed = self.sequence * LEN + self.offset as u64;
-        (self.inbox.progress.0.skipped).store(passed - self.claimed, Release);
+        (self.inbox.progress.0.skipped).store(passed - self.claimed(), Release);
     }
 
     /// Moves to the first published message, and gives its state. It stops at a slot that is still
@@ -125,7 +131,6 @@ impl<T, H: Host> Cursor<T, H> {
                 spins += 1;
                 hint::spin_loop();
             } else if let Some(slot) = self.slot() {
-                spins = 0;
                 self.inbox.revoke(slot);
             }
         }
@@ -173,7 +178,7 @@ impl<T, H: Host> Cursor<T, H> {
         next.retain();
         if let Some(current) = current {
             // SAFETY: these are the cursor's, and it leaves the block.
-            unsafe { current.release(1 + self.claimed - self.claimed_before) };
+            unsafe { current.release(1 + self.claimed() - self.claimed_before) };
         }
         (self.index, self.sequence) = (next.index(), next.sequence());
         (self.slots, self.offset) = (next.slots().into(), 0);
@@ -181,13 +186,14 @@ impl<T, H: Host> Cursor<T, H> {
             true => self.prefetch_until(BLOCK_LEN),
             false => self.look_ahead(),
         }
-        self.claimed_before = self.claimed;
+        self.claimed_before = self.claimed();
         self.report_skipped();
     }
 
     /// If nothing is queued, moves the queue to the lowest vacant block, so that the buckets of a
     /// burst can be freed.
     pub(super) fn move_down(&mut self) {
+        self.peek_thoroughly();
         let inbox = Arc::clone(&self.inbox);
         let (last, tail) = inbox.plain.last();
         if self.is_at(tail) && inbox.plain.replace_last(&last, |now| now == tail) == Some(true) {

@@ -20,15 +20,18 @@ impl<T, H: Host> Inbox<T, H> {
             return counts.admitted.load(Acquire) as usize;
         }
         // A count is too high by what ended while it was taken. If that was much, it is taken again.
-        let mut plain = u64::MAX;
+        let ended = || progress.ended() + counts.timed_ended.load(Acquire);
+        let mut pending = u64::MAX;
         for _ in 0..4 {
-            let ended = progress.ended();
-            plain = plain.min(self.plain.reserved().saturating_sub(ended));
-            if progress.ended() - ended <= plain / 8 {
+            let before = ended();
+            let not_messages = self.unused_slots() + counts.timed_others.load(Acquire);
+            let begun = self.plain.reserved() + self.timed.0.serial();
+            pending = pending.min(begun.saturating_sub(before + not_messages));
+            if ended() - before <= pending / 8 {
                 break;
             }
         }
-        (plain + counts.timed_messages.load(Acquire)) as usize
+        pending as usize
     }
 
     /// A time no later than when the next message is due. It is exact just after the looper has

@@ -6,7 +6,7 @@
 //!
 //! | file | job |
 //! |---|---|
-//! | `post`, `cancel`, `inspect` | what any thread may do |
+//! | `post`, `lease`, `cancel`, `inspect` | what any thread may do |
 //! | `reader`, `cursor` | what only the looper does |
 //! | `plain`, `timed`, `control` | what they share |
 //! | `slot`, `slab` | the memory of that |
@@ -17,6 +17,7 @@ mod cancel;
 mod control;
 mod cursor;
 mod inspect;
+mod lease;
 mod plain;
 mod post;
 mod reader;
@@ -31,6 +32,7 @@ use std::time::Duration;
 pub(crate) use self::cancel::Cancel;
 use self::control::{Control, Flags, Sleep};
 pub(crate) use self::inspect::{Loan, Unavailable};
+use self::lease::Lease;
 use self::plain::Plain;
 pub(crate) use self::reader::{Next, Reader};
 use self::sync::AtomicU64;
@@ -45,6 +47,7 @@ struct Padded<T>(T);
 
 pub(crate) struct Inbox<T, H> {
     plain: Plain<T>,
+    leases: [Lease<T>; sync::poster::LEASES],
     timed: Padded<Timed<T>>,
     control: Padded<Control>,
     progress: Padded<Progress>,
@@ -78,8 +81,9 @@ impl Progress {
 struct Counts {
     /// The messages that count against the bound, if there is one.
     admitted: AtomicU64,
-    timed_messages: AtomicU64,
-    /// The timed entries that are not messages.
+    /// The timed entries that were given a key, and are neither pending nor on their way to be.
+    timed_ended: AtomicU64,
+    /// The other timed entries that are not messages.
     timed_others: AtomicU64,
 }
 
@@ -89,6 +93,7 @@ impl<T, H: Host> Inbox<T, H> {
         let zero = || AtomicU64::new(0);
         Reader::new(&Arc::new(Self {
             plain: Plain::new(),
+            leases: std::array::from_fn(|_| Lease::new()),
             timed: Padded(Timed::new()),
             control: Padded(Control::new()),
             progress: Padded(Progress {
@@ -98,7 +103,7 @@ impl<T, H: Host> Inbox<T, H> {
             }),
             counts: Padded(Counts {
                 admitted: zero(),
-                timed_messages: zero(),
+                timed_ended: zero(),
                 timed_others: zero(),
             }),
             keep_until: AtomicU64::new(Timestamp::MAX.as_nanos()),
@@ -134,6 +139,7 @@ impl<T, H: Host> Inbox<T, H> {
         self.control.0.note_alarm(Timestamp::MAX);
     }
 
+    #[inline]
     fn alarm_for(&self, when: Timestamp) -> Timestamp {
         match when {
             Timestamp::MAX => when,
@@ -145,22 +151,25 @@ impl<T, H: Host> Inbox<T, H> {
     #[inline(always)]
     fn free_place(&self) {
         if self.bound.is_some() {
+            std::hint::cold_path();
             self.counts.0.admitted.fetch_sub(1, Release);
         }
     }
 
-    fn timed_count(&self, kind: Kind) -> &AtomicU64 {
-        match kind.is_message() {
-            true => &self.counts.0.timed_messages,
-            false => &self.counts.0.timed_others,
-        }
-    }
-
     /// Counts a timed entry that has run or been cancelled.
-    fn count_timed_end(&self, kind: Kind) {
-        self.timed_count(kind).fetch_sub(1, Release);
+    #[inline]
+    fn end_timed(&self, kind: Kind) {
+        self.count_timed_end(kind);
         if kind.is_message() {
             self.free_place();
         }
+    }
+
+    #[inline]
+    fn count_timed_end(&self, kind: Kind) {
+        if !kind.is_message() {
+            self.counts.0.timed_others.fetch_sub(1, Release);
+        }
+        self.counts.0.timed_ended.fetch_add(1, Release);
     }
 }

@@ -3,10 +3,10 @@
 //! A poster reserves a slot of the last block with one addition to `tail`. Blocks are numbered in
 //! sequence and are not linked, so whoever finishes with one gives it back, wherever it is.
 
+use std::marker::PhantomData;
 use std::ops::Deref;
-use std::sync::OnceLock;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
-use std::{array, ptr};
+use std::{array, ptr, slice};
 
 use super::Padded;
 use super::slab::{self, Entry, Slab};
@@ -31,8 +31,30 @@ pub(super) struct Block<T> {
     is_closed: AtomicU32,
     sequence: AtomicU64,
     generation: AtomicU64,
-    /// Only the thread that has just taken the block sets this, so that none waits for it.
-    slots: OnceLock<Box<[Aligned<T>]>>,
+    slots: AtomicPtr<Aligned<T>>,
+    /// Where its slots wait while it is vacant. Whoever swaps them out owns them.
+    spare: AtomicPtr<Aligned<T>>,
+    owns: PhantomData<Box<[Aligned<T>]>>,
+}
+
+/// Frees a block's slots, and returns whether `place` had any.
+///
+/// # Safety
+/// If it has, nothing else may refer to them.
+unsafe fn free_slots<T>(place: &AtomicPtr<Aligned<T>>) -> bool {
+    let slots = place.swap(ptr::null_mut(), Acquire);
+    if !slots.is_null() {
+        // SAFETY: they came from such a box, and the swap has made them this thread's.
+        drop(unsafe { Box::from_raw(ptr::slice_from_raw_parts_mut(slots, BLOCK_LEN)) });
+    }
+    !slots.is_null()
+}
+
+impl<T> Drop for Block<T> {
+    fn drop(&mut self) {
+        // SAFETY: no other thread has the block.
+        let _ = unsafe { free_slots(&self.slots) | free_slots(&self.spare) };
+    }
 }
 
 impl<T> Entry for Block<T> {
@@ -43,7 +65,9 @@ impl<T> Entry for Block<T> {
             is_closed: AtomicU32::new(0),
             sequence: AtomicU64::new(0),
             generation: AtomicU64::new(generation),
-            slots: OnceLock::new(),
+            slots: AtomicPtr::new(ptr::null_mut()),
+            spare: AtomicPtr::new(ptr::null_mut()),
+            owns: PhantomData,
         }
     }
 
@@ -63,11 +87,6 @@ impl<T> Block<T> {
     }
 
     #[inline(always)]
-    pub(super) fn slots(&self) -> &[Aligned<T>] {
-        self.slots.get().map_or(&[], |slots| slots)
-    }
-
-    #[inline(always)]
     pub(super) fn ticket(&self, index: u32, offset: usize) -> Ticket {
         let place = index * BLOCK_LEN as u32 + offset as u32;
         Ticket::new(false, place, self.generation())
@@ -79,9 +98,9 @@ impl<T> Block<T> {
 }
 
 /// From the lowest bit: the last block's index, the low bits of its sequence number, and how many
-/// posters have asked for a slot of it. Each thread that asks too late adds one at most.
+/// slots of it posters have asked for. Each thread that asks too late adds one lease at most.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Tail(u64);
+pub(super) struct Tail(pub(super) u64);
 
 impl Tail {
     const INDEX_BITS: u32 = 21;
@@ -101,6 +120,11 @@ impl Tail {
         (self.0 / Self::ONE_SLOT) as usize
     }
 
+    #[inline(always)]
+    pub(super) fn after(self, slots: usize) -> Self {
+        Self(self.0 + slots as u64 * Self::ONE_SLOT)
+    }
+
     pub(super) fn has_same_block(self, other: Self) -> bool {
         self.0 % Self::ONE_SLOT == other.0 % Self::ONE_SLOT
     }
@@ -111,7 +135,9 @@ pub(super) struct Plain<T> {
     /// For each of the first blocks, its slots and its first ticket's bits. A post that finds them
     /// here is a third faster than one that goes through the slab.
     shortcuts: [(AtomicPtr<Aligned<T>>, AtomicU64); SHORTCUTS],
-    pub(super) blocks: Slab<Block<T>, 1>,
+    blocks: Slab<Block<T>, 1>,
+    /// How many blocks have slots. It may be too high.
+    allocated: AtomicU64,
 }
 
 impl<T> Plain<T> {
@@ -120,34 +146,35 @@ impl<T> Plain<T> {
             tail: Padded(AtomicU64::new(Tail::new(0, 0).0)),
             shortcuts: array::from_fn(|_| (AtomicPtr::new(ptr::null_mut()), AtomicU64::new(0))),
             blocks: Slab::new(),
+            allocated: AtomicU64::new(0),
         };
         plain.new_block(0);
         plain
     }
 
-    /// Reserves a slot, unless the last block is full and needs [`extend`](Self::extend).
-    ///
-    /// # Safety
-    /// The slot may be used only until it is published or given back.
+    /// Reserves as many of `count` slots as the last block has, from the result on.
     #[inline(always)]
-    pub(super) unsafe fn reserve(&self) -> Option<(&Slot<T>, Ticket)> {
-        let tail = Tail(self.tail.0.fetch_add(Tail::ONE_SLOT, AcqRel));
-        if tail.offset() >= BLOCK_LEN {
-            return None;
-        }
-        // SAFETY: the reserved slot is a reference to its block, which therefore stays taken. Its
-        // shortcut was set before it became the last block.
-        unsafe {
-            if let Some((slots, first)) = self.shortcuts.get(tail.index() as usize) {
-                let ticket = Ticket::plain_after(first.load(Relaxed), tail.offset());
-                return Some((&(*slots.load(Relaxed).add(tail.offset())).0, ticket));
-            }
-            let block = self.blocks.get_taken(tail.index());
-            let slot = &block.slots().get(tail.offset())?.0;
-            Some((slot, block.ticket(tail.index(), tail.offset())))
-        }
+    pub(super) fn reserve(&self, count: usize) -> Tail {
+        Tail(self.tail.0.fetch_add(Tail(0).after(count).0, AcqRel))
     }
 
+    /// The slots of the block that `tail` names, and its first ticket's bits.
+    ///
+    /// # Safety
+    /// The caller must have reserved a slot of it.
+    #[inline(always)]
+    pub(super) unsafe fn block_of(&self, tail: Tail) -> (*mut Aligned<T>, u64) {
+        // A block's shortcut is set before it becomes the last block.
+        if let Some((slots, first)) = self.shortcuts.get(tail.index() as usize) {
+            return (slots.load(Relaxed), first.load(Relaxed));
+        }
+        // SAFETY: the reserved slot is a reference to its block, which therefore stays taken.
+        let block = unsafe { self.blocks.get_taken(tail.index()) };
+        let first = block.ticket(tail.index(), 0).to_bits();
+        (block.slots.load(Relaxed), first)
+    }
+
+    #[inline(always)]
     pub(super) fn tail(&self) -> Tail {
         Tail(self.tail.0.load(Acquire))
     }
@@ -199,16 +226,18 @@ impl<T> Plain<T> {
 
     fn new_block(&self, sequence: u64) -> Option<Ref<'_, T>> {
         let block = self.blocks.take()?;
-        let slot = |_| Aligned(Slot::new(State::empty(Status::Done, 0)));
-        for slot in (block.slots).get_or_init(|| (0..BLOCK_LEN).map(slot).collect()) {
-            // SAFETY: the block has no references, so every slot has been given back.
-            unsafe { slot.0.reserve(0) };
+        let mut slots = block.spare.swap(ptr::null_mut(), Acquire);
+        if slots.is_null() {
+            let slot = |_| Aligned(Slot::<T>::new(State::empty(Status::Reserved, 0)));
+            slots = Box::into_raw(Box::from_iter((0..BLOCK_LEN).map(slot))).cast();
+            self.allocated.fetch_add(1, Relaxed);
         }
+        block.slots.store(slots, Relaxed);
         block.is_closed.store(0, Relaxed);
         block.sequence.store(sequence, Relaxed);
         block.generation.store(block.generation() + 1, Relaxed);
-        if let Some((slots, first)) = self.shortcuts.get(block.index() as usize) {
-            slots.store(block.slots().as_ptr().cast_mut(), Relaxed);
+        if let Some((shortcut, first)) = self.shortcuts.get(block.index() as usize) {
+            shortcut.store(slots, Relaxed);
             first.store(block.ticket(block.index(), 0).to_bits(), Relaxed);
         }
         block.references.store(LEN + 2, Release);
@@ -271,6 +300,21 @@ impl<T> Plain<T> {
         visit(&last, tail.offset());
     }
 
+    /// How many slots have memory.
+    pub(super) fn capacity(&self) -> usize {
+        (self.allocated.load(Relaxed) as usize).min(self.blocks.capacity()) * BLOCK_LEN
+    }
+
+    /// Frees the slots of each vacant block, since one idle thread's lease can keep a whole bucket.
+    pub(super) fn shrink(&self) {
+        self.blocks.for_each(|_, block| {
+            // SAFETY: nothing refers to spare slots.
+            let was_freed = unsafe { free_slots(&block.spare) };
+            self.allocated.fetch_sub(was_freed.into(), Relaxed);
+        });
+        self.blocks.shrink();
+    }
+
     /// How many slots were ever reserved.
     pub(super) fn reserved(&self) -> u64 {
         let (last, tail) = self.last();
@@ -286,6 +330,12 @@ impl<T> Ref<'_, T> {
         self.0.index()
     }
 
+    #[inline(always)]
+    pub(super) fn slots(&self) -> &[Aligned<T>] {
+        // SAFETY: a block has its slots from before its first reference until after its last.
+        unsafe { slice::from_raw_parts(self.0.slots.load(Relaxed), BLOCK_LEN) }
+    }
+
     /// Adds a reference, for the caller to release.
     pub(super) fn retain(&self) {
         self.references.fetch_add(1, Relaxed);
@@ -295,8 +345,14 @@ impl<T> Ref<'_, T> {
     /// The references must be the caller's, and are used up.
     pub(super) unsafe fn release(&self, count: u64) {
         if self.references.fetch_sub(count, AcqRel) == count {
-            // SAFETY: the count reaches 0 once each time that the block is taken.
-            unsafe { self.0.give_back() };
+            // SAFETY: the count reaches 0 once each time that the block is taken, and then every slot
+            // has been given back. They are reset now, while this thread's cache still has them.
+            unsafe {
+                self.slots().iter().for_each(|slot| slot.0.reserve(0));
+                self.spare.store(self.0.slots.load(Relaxed), Release);
+                self.0.slots.store(ptr::null_mut(), Relaxed);
+                self.0.give_back();
+            }
         }
     }
 }

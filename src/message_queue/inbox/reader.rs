@@ -1,14 +1,13 @@
 //! The looper's end of the queue: what runs next, and going to sleep.
 
-use std::mem;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::Acquire;
 use std::time::Duration;
+use std::{hint, mem};
 
 use super::control::{Flags, Sleep};
 use super::cursor::Cursor;
 use super::slot::{State, Status};
-use super::sync::BLOCK_LEN;
 use super::{Cancel, Inbox};
 use crate::message_queue::order::{Candidate, Order};
 use crate::message_queue::{Host, Key, Kind, Message, Owner, Ticket, is_oversized};
@@ -87,9 +86,16 @@ impl<T, H: Host> Reader<T, H> {
     #[inline(always)]
     pub(crate) fn next_plain(&mut self, owner: Owner) -> Option<Message<T>> {
         let slot = self.cursor.slot()?;
-        let (state, when) = (slot.state(), slot.when().max(self.floor));
+        let state = slot.state();
         // The flags are read after the state, so they show whatever was posted before it.
-        if when >= self.earliest || state.owner() != owner || self.has_changes() {
+        if self.floor >= self.earliest || self.has_changes() {
+            return None;
+        } else if state == State::pending(Kind::Ordinary, false, owner, 0) {
+            return self.cursor.claim(state);
+        }
+        hint::cold_path();
+        let when = slot.stamp(state).max(self.floor);
+        if when >= self.earliest || state.owner() != owner {
             return None;
         }
         let message = self.cursor.claim(state)?;
@@ -145,7 +151,7 @@ impl<T, H: Host> Reader<T, H> {
         let (candidate, stalled) = self.candidate(plain);
         let (until, stalled) = match (candidate, plain) {
             (Candidate::Plain, Some(state)) if state.is(Status::Pending) => {
-                self.floor = self.floor.max(self.cursor.slot()?.when());
+                self.floor = self.floor.max(self.cursor.slot()?.stamp(state));
                 return self.cursor.claim(state).map(Next::Run);
             }
             (Candidate::Plain, Some(state)) => {
@@ -209,7 +215,7 @@ impl<T, H: Host> Reader<T, H> {
         let message = found.slot().claim(state)?;
         // SAFETY: this thread ended the pending state, and has the payload.
         unsafe { found.give_back() };
-        inbox.count_timed_end(kind);
+        inbox.end_timed(kind);
         self.order.pop(kind);
         Some(Ok(message))
     }
@@ -260,8 +266,8 @@ impl<T, H: Host> Reader<T, H> {
         {
             self.order.pop(Kind::Barrier);
         }
-        let counts = &inbox.counts.0;
-        let live = counts.timed_messages.load(Relaxed) + counts.timed_others.load(Relaxed);
+        let ended = inbox.counts.0.timed_ended.load(Acquire);
+        let live = inbox.timed.0.serial() - ended;
         if self.order.len() as u64 > live * 2 + 32 {
             self.order.retain(|ticket| inbox.is_pending(ticket));
         }
@@ -334,9 +340,8 @@ impl<T, H: Host> Reader<T, H> {
 
     /// Frees the memory of a burst that has passed.
     fn shrink(&mut self) {
-        let capacity = |inbox: &Inbox<T, H>| {
-            inbox.plain.blocks.capacity() * BLOCK_LEN + inbox.timed.0.slots.capacity()
-        };
+        let capacity =
+            |inbox: &Inbox<T, H>| inbox.plain.capacity() + inbox.timed.0.slots.capacity();
         let before = capacity(self.inbox());
         if !is_oversized(0, before) || !self.flags.is_open() {
             return;
@@ -346,9 +351,10 @@ impl<T, H: Host> Reader<T, H> {
         let (kept, was_pending, then) = self.shrunk;
         let may_pay = before > kept || pending * 2 < was_pending || now - then >= SHRINK_INTERVAL;
         if is_oversized(pending, before) && may_pay {
+            self.inbox().end_lease();
             self.cursor.move_down();
             let inbox = &*self.cursor.inbox;
-            inbox.plain.blocks.shrink();
+            inbox.plain.shrink();
             inbox.timed.0.slots.shrink();
             self.order.retain(|ticket| inbox.is_pending(ticket));
             self.shrunk = (capacity(inbox), pending, now);

@@ -3,6 +3,7 @@
 //! Its entries are in buckets, each up to half as large as all before it. A bucket counts its users:
 //! the entries that are taken, and the threads that are looking at one. With none it may be freed.
 
+use std::cell::Cell;
 use std::marker::PhantomData;
 use std::ops::Deref;
 use std::ptr;
@@ -10,11 +11,15 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use super::sync::{AtomicPtr, AtomicU32, AtomicU64, BUCKETS};
 use crate::message_queue::Ticket;
+use crate::sys::prefetch;
 
 /// Set in a bucket's count of users while it is being freed. Others go on to the next bucket.
 const FREEING: u64 = 1 << 63;
 /// The upper half of a free list's head counts its changes, so that a stale swap fails.
 const CHANGE: u64 = 1 << 32;
+
+/// Any value of a hint is safe, so the models need not try each stale one.
+type Hint = std::sync::atomic::AtomicU32;
 
 /// An entry counts its uses, and the count goes on when its bucket is freed and made again.
 pub(super) trait Entry {
@@ -28,6 +33,8 @@ pub(super) struct Slab<E, const UNIT: u32> {
     /// A bit for each bucket that has marks.
     marked: AtomicU64,
     capacity: AtomicU64,
+    /// The lowest bucket that has room.
+    lowest: Hint,
     owns: PhantomData<Box<E>>,
 }
 
@@ -60,21 +67,24 @@ impl<E: Entry, const UNIT: u32> Slab<E, UNIT> {
             buckets: std::array::from_fn(bucket),
             marked: AtomicU64::new(0),
             capacity: AtomicU64::new(0),
+            lowest: Hint::new(0),
             owns: PhantomData,
         }
     }
 
-    /// A bucket's first index. In units these are 0, 1, 2, 3, 4, 6, 8, 12, 16 and so on.
-    #[inline(always)]
-    fn start(bucket: usize) -> u32 {
-        UNIT * match bucket {
-            0..2 => bucket as u32,
-            _ => (2 + bucket as u32 % 2) << (bucket / 2 - 1),
+    /// Each bucket's first index. In units these are 0, 1, 2, 3, 4, 6, 8, 12, 16 and so on.
+    const STARTS: [u32; BUCKETS + 1] = {
+        let (mut starts, mut bucket) = ([0; BUCKETS + 1], 1);
+        while bucket <= BUCKETS {
+            starts[bucket] = UNIT * ((2 + bucket as u32 % 2) << (bucket / 2) >> 1);
+            bucket += 1;
         }
-    }
+        starts
+    };
 
+    #[inline(always)]
     fn len(bucket: usize) -> u32 {
-        Self::start(bucket + 1) - Self::start(bucket)
+        Self::STARTS[bucket + 1] - Self::STARTS[bucket]
     }
 
     #[inline(always)]
@@ -90,24 +100,28 @@ impl<E: Entry, const UNIT: u32> Slab<E, UNIT> {
         self.capacity.load(Relaxed) as usize
     }
 
-    /// Keeps a bucket from being freed. With `allocate` it is given memory if it has none.
-    #[inline]
-    fn pin(&self, number: usize, allocate: bool) -> Option<Pinned<'_, E>> {
+    /// Keeps a bucket from being freed. If that is `to_take` an entry, the bucket is given memory if it
+    /// has none, and the entry is counted as a user too.
+    #[inline(always)]
+    fn pin(&self, number: usize, to_take: bool) -> Option<Pinned<'_, E>> {
         let bucket = self.buckets.get(number)?;
-        let is_freeing = bucket.users.fetch_add(1, Acquire) & FREEING != 0;
-        let user = User(&bucket.users);
+        let count = 1 + u64::from(to_take);
+        let is_freeing = bucket.users.fetch_add(count, Acquire) & FREEING != 0;
+        let user = Users(&bucket.users, Cell::new(count));
         if is_freeing {
             return None;
         }
         let mut storage = bucket.storage.load(Acquire);
-        if storage.is_null() && allocate {
+        if storage.is_null() && to_take {
             storage = self.allocate(number);
         }
         Some(Pinned {
             // SAFETY: it is null or came from `allocate`, and is not freed while it has a user.
             storage: unsafe { storage.as_ref()? },
             free: &bucket.free,
-            start: Self::start(number),
+            lowest: &self.lowest,
+            number: number as u32,
+            start: Self::STARTS[number],
             user,
         })
     }
@@ -136,26 +150,44 @@ impl<E: Entry, const UNIT: u32> Slab<E, UNIT> {
     }
 
     /// Takes a vacant entry from the lowest bucket that has one, until [`Ref::give_back`].
+    #[inline(always)]
     pub(super) fn take(&self) -> Option<Ref<'_, E>> {
-        (0..BUCKETS).find_map(|number| {
-            if self.buckets[number].free.load(Relaxed) as u32 == Self::len(number) {
-                return None;
-            }
-            let pinned = self.pin(number, true)?;
-            let pop = |head: u64| {
-                let next = pinned.storage.links.get(head as u32 as usize)?;
-                Some(changed(head, next.load(Relaxed)))
-            };
-            let offset = pinned.free.fetch_update(Acquire, Acquire, pop).ok()? as u32;
-            pinned.user.0.fetch_add(1, Relaxed);
-            let entry = Ref { pinned, offset };
-            // An entry whose generations have run out stays taken.
-            (entry.generation() < Ticket::LAST_GENERATION).then_some(entry)
-        })
+        let lowest = self.lowest.load(Relaxed) as usize;
+        self.take_from(lowest).or_else(|| self.search())
+    }
+
+    #[inline(never)]
+    fn search(&self) -> Option<Ref<'_, E>> {
+        let take = |number| Some((number, self.take_from(number)?));
+        let (number, entry) = (0..BUCKETS).find_map(take)?;
+        self.lowest.store(number as u32, Relaxed);
+        Some(entry)
+    }
+
+    #[inline(always)]
+    fn take_from(&self, number: usize) -> Option<Ref<'_, E>> {
+        if self.buckets[number].free.load(Relaxed) as u32 == Self::len(number) {
+            return None;
+        }
+        let pinned = self.pin(number, true)?;
+        let pop = |head: u64| {
+            let next = pinned
+                .storage
+                .links
+                .get(head as u32 as usize)?
+                .load(Relaxed);
+            prefetch(pinned.storage.entries.as_ptr().wrapping_add(next as usize));
+            Some(changed(head, next))
+        };
+        let offset = pinned.free.fetch_update(Acquire, Acquire, pop).ok()? as u32;
+        pinned.user.1.set(1);
+        let entry = Ref { pinned, offset };
+        // An entry whose generations have run out stays taken.
+        (entry.generation() < Ticket::LAST_GENERATION).then_some(entry)
     }
 
     /// The entry, taken or not, if it has memory.
-    #[inline]
+    #[inline(always)]
     pub(super) fn get(&self, index: u32) -> Option<Ref<'_, E>> {
         let (number, offset) = Self::locate(index);
         let pinned = self.pin(number, false)?;
@@ -184,13 +216,20 @@ impl<E: Entry, const UNIT: u32> Slab<E, UNIT> {
     }
 
     /// Makes the next [`drain_marked`](Self::drain_marked) visit an entry.
+    ///
+    /// An upper bit that is seen to be set is left alone. The drain that clears it has yet to swap
+    /// the entry's word, or this thread's write to that word would have shown it the clearing.
+    #[inline]
     pub(super) fn mark(&self, entry: &Ref<'_, E>) {
-        let mut place = entry.offset as usize;
-        for level in &entry.pinned.storage.marks {
-            level[place / 64].fetch_or(1 << (place % 64), AcqRel);
-            place /= 64;
-        }
-        (self.marked).fetch_or(1 << Self::locate(entry.index()).0, AcqRel);
+        let ([marks, summary], place) = (&entry.pinned.storage.marks, entry.offset as usize);
+        marks[place / 64].fetch_or(1 << (place % 64), AcqRel);
+        let set = |word: &AtomicU64, bit: usize| {
+            if word.load(Acquire) & 1 << bit == 0 {
+                word.fetch_or(1 << bit, AcqRel);
+            }
+        };
+        set(&summary[place / 64 / 64], place / 64 % 64);
+        set(&self.marked, entry.pinned.number as usize);
     }
 
     pub(super) fn drain_marked(&self, mut f: impl FnMut(u32, &E)) {
@@ -211,6 +250,7 @@ impl<E: Entry, const UNIT: u32> Slab<E, UNIT> {
 
     /// Frees each bucket that has no user.
     pub(super) fn shrink(&self) {
+        self.lowest.store(0, Relaxed);
         for bucket in &self.buckets {
             if (bucket.users.compare_exchange(0, FREEING, Acquire, Relaxed)).is_err() {
                 continue;
@@ -247,10 +287,7 @@ fn changed(head: u64, first: u32) -> u64 {
 
 /// Clears a word, and gives the numbers of the bits that were set.
 fn take_bits(word: &AtomicU64) -> impl Iterator<Item = usize> {
-    let mut bits = match word.load(Acquire) {
-        0 => 0,
-        _ => word.swap(0, AcqRel),
-    };
+    let mut bits = word.swap(0, AcqRel);
     std::iter::from_fn(move || {
         let bit = (bits != 0).then(|| bits.trailing_zeros() as usize)?;
         bits &= bits - 1;
@@ -258,13 +295,13 @@ fn take_bits(word: &AtomicU64) -> impl Iterator<Item = usize> {
     })
 }
 
-/// One in a bucket's count of users.
-struct User<'a>(&'a AtomicU64);
+/// A bucket's count of users, and how many of them end when this is dropped.
+struct Users<'a>(&'a AtomicU64, Cell<u64>);
 
-impl Drop for User<'_> {
+impl Drop for Users<'_> {
     #[inline]
     fn drop(&mut self) {
-        self.0.fetch_sub(1, Release);
+        self.0.fetch_sub(self.1.get(), Release);
     }
 }
 
@@ -272,8 +309,10 @@ struct Pinned<'a, E> {
     /// It is valid only for as long as `user` lives.
     storage: &'a Storage<E>,
     free: &'a AtomicU64,
+    lowest: &'a Hint,
+    number: u32,
     start: u32,
-    user: User<'a>,
+    user: Users<'a>,
 }
 
 /// An entry, whose memory stays for as long as this does.
@@ -291,13 +330,17 @@ impl<E> Ref<'_, E> {
     ///
     /// # Safety
     /// It must be taken, and only one thread may give it back.
+    #[inline]
     pub(super) unsafe fn give_back(&self) {
         let link = &self.pinned.storage.links[self.offset as usize];
         let _ = self.pinned.free.fetch_update(Release, Relaxed, |head| {
             link.store(head as u32, Relaxed);
             Some(changed(head, self.offset))
         });
-        self.pinned.user.0.fetch_sub(1, Release);
+        if self.pinned.number < self.pinned.lowest.load(Relaxed) {
+            self.pinned.lowest.store(self.pinned.number, Relaxed);
+        }
+        self.pinned.user.1.update(|count| count + 1);
     }
 }
 

@@ -5,6 +5,7 @@
 //!             '--revoke--> Done    '<--> Lent or Awaited --cancel--> Done
 //! ```
 
+use std::mem::MaybeUninit;
 use std::panic::Location;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
@@ -92,12 +93,21 @@ pub(super) struct Slot<T> {
     when: AtomicU64,
     location: AtomicRef<Location<'static>>,
     label: AtomicRef<&'static str>,
-    /// It is `None` whenever the slot is reserved anew. A barrier has none.
-    payload: UnsafeCell<Option<T>>,
+    /// It is set from the publishing until it is taken. A barrier's is `None`.
+    payload: UnsafeCell<MaybeUninit<Option<T>>>,
 }
 
 // SAFETY: the state gives the payload to one thread at a time, so it need only be `Send`.
 unsafe impl<T: Send> Sync for Slot<T> {}
+
+impl<T> Drop for Slot<T> {
+    fn drop(&mut self) {
+        if self.state().is_published() {
+            // SAFETY: nothing has taken the payload, and no other thread has the slot.
+            drop(unsafe { self.take() });
+        }
+    }
+}
 
 impl<T> Slot<T> {
     pub(super) fn new(state: State) -> Self {
@@ -106,7 +116,7 @@ impl<T> Slot<T> {
             when: AtomicU64::new(0),
             location: AtomicRef::default(),
             label: AtomicRef::default(),
-            payload: UnsafeCell::new(None),
+            payload: UnsafeCell::new(MaybeUninit::uninit()),
         }
     }
 
@@ -115,6 +125,7 @@ impl<T> Slot<T> {
         State(self.state.load(Acquire))
     }
 
+    /// A plain message has this only if its state says that it is exact.
     #[inline(always)]
     pub(super) fn when(&self) -> Timestamp {
         Timestamp::from_nanos(self.when.load(Acquire))
@@ -135,23 +146,29 @@ impl<T> Slot<T> {
     }
 
     /// Fills the slot in, and moves it from `reserved` to `pending`. If the reservation has been
-    /// revoked, the payload comes back.
+    /// revoked, the payload comes back. With no `reserved`, a revocation is overridden.
     ///
     /// # Safety
     /// The reservation must be the caller's, and is used up.
     #[inline(always)]
     pub(super) unsafe fn publish(
         &self,
-        [reserved, pending]: [State; 2],
-        when: Timestamp,
+        (reserved, pending): (Option<State>, State),
+        when: Option<Timestamp>,
         origin: Origin,
         payload: Option<T>,
     ) -> Result<(), Option<T>> {
         // SAFETY: until the slot is pending, no other thread touches its payload.
-        self.payload.with_mut(|it| unsafe { it.write(payload) });
-        self.when.store(when.as_nanos(), Release);
+        (self.payload).with_mut(|it| _ = unsafe { (*it).write(payload) });
+        if let Some(when) = when {
+            self.when.store(when.as_nanos(), Release);
+        }
         self.location.store(Some(origin.location));
         self.label.store(origin.label);
+        let Some(reserved) = reserved else {
+            self.state.store(pending.0, Release);
+            return Ok(());
+        };
         match self.change(reserved, pending) {
             true => Ok(()),
             // SAFETY: the same, for it never was pending.
@@ -166,11 +183,21 @@ impl<T> Slot<T> {
 
     /// # Safety
     /// The payload must be the caller's: it has ended the slot's `Pending` state, or its reservation
-    /// or loan was ended by another.
+    /// or loan was ended by another. It is taken only once.
     #[inline(always)]
     pub(super) unsafe fn take(&self) -> Option<T> {
         // SAFETY: the caller's promise.
-        self.payload.with_mut(|it| unsafe { (*it).take() })
+        self.payload
+            .with_mut(|it| unsafe { (*it).assume_init_read() })
+    }
+
+    /// The time of a plain message in this state, or zero if it has none.
+    #[inline(always)]
+    pub(super) fn stamp(&self, state: State) -> Timestamp {
+        match state.is_exact() {
+            true => self.when(),
+            false => Timestamp::ZERO,
+        }
     }
 
     /// Takes the message, if the slot is still in the pending state `seen`.
@@ -213,7 +240,8 @@ impl<T> Slot<T> {
     /// The caller must have the slot on loan.
     pub(super) unsafe fn inspect<R>(&self, f: impl FnOnce(&T) -> R) -> Option<R> {
         // SAFETY: even if it is cancelled meanwhile, only the borrower touches a lent payload.
-        self.payload.with_mut(|it| unsafe { (*it).as_ref().map(f) })
+        self.payload
+            .with_mut(|it| unsafe { (*it).assume_init_ref().as_ref().map(f) })
     }
 
     /// Makes the slot pending again, and returns the state that it had; or `None` if it was cancelled.

@@ -64,6 +64,7 @@ impl<T> Timed<T> {
         due.map_or(Key::front(serial), |time| Key::timed(time, serial))
     }
 
+    #[inline(always)]
     pub(super) fn reserve(&self) -> Option<Reservation<'_, T>> {
         let entry = self.slots.take()?;
         let generation = entry.generation() + 1;
@@ -84,22 +85,25 @@ pub(super) struct Reservation<'a, T> {
 }
 
 impl<T> Reservation<'_, T> {
-    /// If the reservation has been revoked, the payload comes back.
+    /// If the reservation has been revoked, the payload comes back. Only a thread that knows its
+    /// ticket can revoke it, so most are not revocable.
+    #[inline(always)]
     pub(super) fn publish(
         self,
         key: Key,
         post: &Post,
         payload: Option<T>,
+        is_revocable: bool,
     ) -> Result<(), Option<T>> {
         let generation = self.ticket.generation();
-        let states = [
-            State::empty(Status::Reserved, generation),
+        let states = (
+            is_revocable.then_some(State::empty(Status::Reserved, generation)),
             State::pending(post.kind, key.due().is_some(), post.owner, generation),
-        ];
+        );
         self.entry.order.store(key.order, Release);
         // SAFETY: the reservation is this one, which the call uses up.
         let published =
-            unsafe { (self.entry.slot).publish(states, key.when, post.origin, payload) };
+            unsafe { (self.entry.slot).publish(states, Some(key.when), post.origin, payload) };
         match published {
             Ok(()) => self.timed.slots.mark(&self.entry),
             Err(_) => self.abandon(),

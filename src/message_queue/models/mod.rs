@@ -4,6 +4,8 @@
 #[allow(dead_code, unused_imports, clippy::duplicate_mod)]
 #[path = "../inbox/mod.rs"]
 mod inbox;
+mod leases;
+mod poster;
 mod races;
 mod stopped;
 mod sync;
@@ -52,6 +54,10 @@ impl Host for Model {
         NOW
     }
 
+    fn is_surely_before(&self, time: Timestamp) -> bool {
+        NOW < time
+    }
+
     fn wake(&self) {
         sync::step();
         self.0.set();
@@ -82,7 +88,14 @@ fn post(queue: &Queue, when: When, value: u32) -> Option<Ticket> {
         owner: Owner::NONE,
         is_bounded: true,
     };
-    queue.post(post, |_| true, value).ok()
+    if matches!(when, When::Now)
+        && let Ok(ticket) = queue.post_leased(post.origin, post.owner, value)
+    {
+        return Some(ticket);
+    }
+    // A timed post is published in another way when its ticket may be known.
+    let approve = value.is_multiple_of(2).then_some(&(|_| true) as _);
+    queue.post(post, approve, value).ok()
 }
 
 /// The payload, if this call cancelled the message.

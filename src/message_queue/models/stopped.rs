@@ -73,6 +73,19 @@ fn a_stopped_poster_holds_up_nobody() {
 }
 
 #[test]
+fn a_stopped_poster_with_a_lease_holds_up_nobody() {
+    let victim = |queue: &Queue, when, _| {
+        poster::use_lease(0);
+        post(queue, when, 8).and(post(queue, when, 9)).and(None)
+    };
+    assert_eq!(at_each_step(0, When::Now, victim), [[8, 9, 11, 12, 13, 14]]);
+    assert_eq!(
+        at_each_step(1, When::Now, victim),
+        [[1, 8, 9, 11, 12, 13, 14]]
+    );
+}
+
+#[test]
 fn a_stopped_canceller_holds_up_nobody() {
     let victim = |queue: &Queue, _, ticket: Option<Ticket>| cancel(queue, ticket?);
     for when in [When::Now, When::At(NOW)] {

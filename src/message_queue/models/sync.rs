@@ -5,8 +5,12 @@ use std::sync::atomic::Ordering;
 
 pub(super) use loom::cell::UnsafeCell;
 
+pub(super) use super::poster;
+
 pub(super) const BLOCK_LEN: usize = 2;
 pub(super) const SHORTCUTS: usize = 1;
+pub(super) const LEASE_LEN: usize = 2;
+pub(super) const LEASE_AFTER: u32 = 0;
 pub(super) const BUCKETS: usize = 5;
 pub(super) const FIRST_TIMED: u32 = 2;
 pub(super) const SPINS_BEFORE_REVOKING: u32 = 0;

@@ -1,0 +1,174 @@
+//! Reserving plain slots, one at a time or several at once.
+//!
+//! An atomic operation costs as much as all the rest of a post. So a thread that posts a stream
+//! reserves several slots with one addition, and that is its *lease*. It uses them only while no later
+//! slot has been reserved, which keeps the order. To other threads they are reservations like any
+//! other, and can be revoked.
+
+use std::ops::Range;
+use std::ptr;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use super::Inbox;
+use super::plain::{Aligned, Tail};
+use super::slot::{Slot, Status};
+use super::sync::poster::{self, Streak};
+use super::sync::{AtomicPtr, AtomicU64, BLOCK_LEN, LEASE_AFTER, LEASE_LEN};
+use crate::message_queue::{Host, Ticket};
+use crate::sys::prefetch;
+
+/// How many slots ahead a poster asks for the memory that the looper's CPU last had.
+const PREFETCHED: usize = 16;
+
+/// Only the thread with its [number](poster::lease_number) writes it.
+#[repr(align(64))]
+pub(super) struct Lease<T> {
+    /// How many of its slots are unused. They are its last ones.
+    left: AtomicU64,
+    /// The tail as its reservation left it, which may be past the end of the block.
+    tail: AtomicU64,
+    /// The slot after its last, and that slot's ticket's bits.
+    end: AtomicPtr<Aligned<T>>,
+    end_ticket: AtomicU64,
+    /// It prefetches no slot from here on.
+    end_of_block: AtomicPtr<Aligned<T>>,
+}
+
+impl<T> Lease<T> {
+    pub(super) fn new() -> Self {
+        Self {
+            left: AtomicU64::new(0),
+            tail: AtomicU64::new(0),
+            end: AtomicPtr::new(ptr::null_mut()),
+            end_ticket: AtomicU64::new(0),
+            end_of_block: AtomicPtr::new(ptr::null_mut()),
+        }
+    }
+}
+
+#[inline(always)]
+fn prefetch_after<T>(slot: *mut Aligned<T>, end_of_block: *mut Aligned<T>) {
+    if slot.wrapping_add(PREFETCHED) < end_of_block {
+        prefetch(slot.wrapping_add(PREFETCHED));
+    }
+}
+
+/// The offsets in its block of a lease's unused slots.
+fn unused_offsets(tail: Tail, left: u64) -> Range<usize> {
+    let end = tail.offset().min(BLOCK_LEN);
+    end - left as usize..end
+}
+
+impl<T, H: Host> Inbox<T, H> {
+    /// Reserves a slot, unless the last block is full and needs extending.
+    ///
+    /// # Safety
+    /// The slot may be used only until it is published or given back.
+    #[inline(always)]
+    pub(super) unsafe fn reserve(&self) -> Option<(&Slot<T>, Ticket)> {
+        // SAFETY: the caller's promise.
+        unsafe { self.reserve_leased().or_else(|| self.reserve_anew()) }
+    }
+
+    /// # Safety
+    /// As for [`reserve`](Self::reserve).
+    #[inline(always)]
+    pub(super) unsafe fn reserve_leased(&self) -> Option<(&Slot<T>, Ticket)> {
+        if let Some(lease) = self.leases.get(poster::lease_number())
+            && let left @ 1.. = lease.left.load(Relaxed)
+            && lease.tail.load(Relaxed) == self.plain.tail().0
+        {
+            lease.left.store(left - 1, Release);
+            let slot = lease.end.load(Relaxed).wrapping_sub(left as usize);
+            prefetch_after(slot, lease.end_of_block.load(Relaxed));
+            let ticket = Ticket::plain_after(lease.end_ticket.load(Relaxed), -(left as isize));
+            // SAFETY: the lease's slots are this thread's and keep their block. Each is used once.
+            return Some((unsafe { &(*slot).0 }, ticket));
+        }
+        None
+    }
+
+    /// # Safety
+    /// As for [`reserve`](Self::reserve).
+    #[inline(never)]
+    unsafe fn reserve_anew(&self) -> Option<(&Slot<T>, Ticket)> {
+        self.end_lease();
+        let streak = poster::streak();
+        let lease = (streak.len >= LEASE_AFTER).then(|| {
+            poster::take_lease_number();
+            self.leases.get(poster::lease_number())
+        });
+        let (lease, count) = lease
+            .flatten()
+            .map_or((None, 1), |it| (Some(it), LEASE_LEN));
+        let tail = self.plain.reserve(count);
+        if tail.offset() >= BLOCK_LEN {
+            return None;
+        }
+        let goes_on = tail.0 == streak.tail || tail.offset() == 0;
+        poster::set_streak(Streak {
+            len: u32::from(goes_on) * streak.len.saturating_add(1),
+            tail: tail.after(count).0,
+        });
+        // SAFETY: this thread has reserved a slot of that block.
+        let (slots, first) = unsafe { self.plain.block_of(tail) };
+        let [slot, end_of_block] = [tail.offset(), BLOCK_LEN].map(|it| slots.wrapping_add(it));
+        if let Some(lease) = lease {
+            let end = (tail.offset() + count).min(BLOCK_LEN);
+            let end_ticket = Ticket::plain_after(first, end as isize);
+            lease.end.store(slots.wrapping_add(end), Relaxed);
+            lease.end_ticket.store(end_ticket.to_bits(), Relaxed);
+            lease.end_of_block.store(end_of_block, Relaxed);
+            lease.tail.store(tail.after(count).0, Release);
+            lease.left.store((end - tail.offset() - 1) as u64, Release);
+        }
+        if tail.offset() == 0 {
+            (0..PREFETCHED.min(BLOCK_LEN)).for_each(|it| prefetch(slots.wrapping_add(it)));
+        }
+        prefetch_after(slot, end_of_block);
+        let ticket = Ticket::plain_after(first, tail.offset() as isize);
+        // SAFETY: the slot is reserved, and keeps its block.
+        Some((unsafe { &(*slot).0 }, ticket))
+    }
+
+    #[inline]
+    pub(super) fn has_lease(&self) -> bool {
+        (self.leases.get(poster::lease_number())).is_some_and(|it| it.left.load(Relaxed) > 0)
+    }
+
+    /// Gives back what is left of this thread's lease.
+    #[inline]
+    pub(super) fn end_lease(&self) {
+        if let Some(lease) = self.leases.get(poster::lease_number())
+            && let left @ 1.. = lease.left.load(Relaxed)
+        {
+            lease.left.store(0, Release);
+            self.give_back_unused(Tail(lease.tail.load(Relaxed)), left);
+        }
+    }
+
+    #[cold]
+    fn give_back_unused(&self, tail: Tail, left: u64) {
+        poster::set_streak(Streak::NONE);
+        if let Some(block) = self.plain.get(tail.index()) {
+            for slot in &block.slots()[unused_offsets(tail, left)] {
+                self.revoke(&slot.0);
+            }
+            // SAFETY: slots that were never published are given back by their poster alone.
+            unsafe { block.release(left) };
+        }
+    }
+
+    /// How many leased slots are neither used nor revoked. A lease that changes meanwhile has none.
+    pub(super) fn unused_slots(&self) -> u64 {
+        let count = |lease: &Lease<T>| {
+            let (tail, left) = (Tail(lease.tail.load(Acquire)), lease.left.load(Acquire));
+            let is_steady = left > 0 && lease.tail.load(Acquire) == tail.0;
+            let block = is_steady.then(|| self.plain.get(tail.index()))??;
+            let is_same = tail.has_same_block(Tail::new(block.index(), block.sequence()));
+            let slots = block.slots()[unused_offsets(tail, left)].iter();
+            is_same.then(|| slots.filter(|it| it.0.state().is(Status::Reserved)).count() as u64)
+        };
+        self.leases.iter().filter_map(count).sum()
+    }
+}
