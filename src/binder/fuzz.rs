@@ -159,6 +159,7 @@ impl Sender {
         self.words(&(1 | u64::from(is_bulk) << 7 | count << 8 | lengths).to_ne_bytes());
         self.words(head);
         self.words(if is_bulk { &[] } else { body });
+        self.position = self.position.next_multiple_of(8);
     }
 
     fn words(&mut self, bytes: &[u8]) {

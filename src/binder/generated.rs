@@ -41,6 +41,7 @@ pub fn on_pool<T: Send + Sync + 'static>(
 }
 
 /// Makes a blocking call.
+#[inline(always)]
 #[track_caller]
 pub fn call<T: DeserializeOwned>(
     object: &Object,

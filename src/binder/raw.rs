@@ -151,7 +151,8 @@ impl Peer {
 
 impl Object {
     pub(crate) fn call_raw(&self, raw: Raw) -> Result<std::result::Result<Raw, Fault>> {
-        self.call_with(&RAW, raw.into_parcel())
-            .map(|reply| Raw::new(reply.body, reply.fds))
+        let mut parcel = raw.into_parcel();
+        self.exchange(&RAW, &mut parcel)?;
+        Ok(Raw::new(parcel.body, parcel.fds))
     }
 }

@@ -71,35 +71,36 @@ impl Spans {
         self.open[index].2 -= 1;
         if self.open[index].2 == 0 {
             let (site, start, _) = self.open.remove(index);
-            self.add(SpanRecord::new(site, start, now));
+            self.add(&site, start, now);
         }
     }
 
-    fn add(&mut self, span: SpanRecord) {
+    fn add(&mut self, site: &Site, start: Timestamp, end: Timestamp) {
+        let (span, held) = (|| SpanRecord::new(site.clone(), start, end), end - start);
         let gap = match self.ended.len() {
-            ..SINGLE_SPANS => return self.ended.push(span),
+            ..SINGLE_SPANS => return self.ended.push(span()),
             count if count < MAX_RECORDS / 2 => RUN_GAP,
             _ => LONGEST_GAP,
         };
-        let latest = self.ended.iter_mut().rfind(|run| run.site == span.site);
-        if let Some(run) = latest.filter(|run| span.start - run.end < gap) {
+        let latest = self.ended.iter_mut().rfind(|run| run.site == *site);
+        if let Some(run) = latest.filter(|run| start - run.end < gap) {
             // A long span keeps its own times, which say in which callback it was.
-            if span.held < RUN_GAP.max(run.held / run.calls * 4) {
-                run.end = span.end;
+            if held < RUN_GAP || held < run.held / run.calls * 4 {
+                run.end = end;
                 run.calls = run.calls.saturating_add(1);
-                run.held += span.held;
+                run.held += held;
                 return;
             }
         }
         if self.ended.len() == MAX_RECORDS {
             // What is short or long past is least likely to delay the coming frame.
-            let weight = |old: &SpanRecord| old.held.div_duration_f32(span.end - old.end + RUN_GAP);
+            let weight = |old: &SpanRecord| old.held.div_duration_f32(end - old.end + RUN_GAP);
             let weights = self.ended.iter().map(weight).enumerate();
             if let Some((lightest, _)) = weights.min_by(|a, b| a.1.total_cmp(&b.1)) {
                 self.ended.remove(lightest);
             }
         }
-        self.ended.push(span);
+        self.ended.push(span());
     }
 }
 
@@ -116,8 +117,8 @@ pub(super) fn exit(site: &Site) {
 
 /// Adds a span that the caller has timed.
 #[cfg(feature = "binder")]
-pub(crate) fn add_ended(span: SpanRecord) {
-    let _ = SPANS.try_with(|spans| spans.0.lock().add(span));
+pub(crate) fn add_ended(site: &Site, start: Timestamp, end: Timestamp) {
+    let _ = SPANS.try_with(|spans| spans.0.lock().add(site, start, end));
 }
 
 /// Moves the spans that have ended on this thread to `ended`.

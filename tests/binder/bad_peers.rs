@@ -155,6 +155,45 @@ fn a_malformed_call_a_forged_handle_or_a_released_one_fails_that_call_alone() {
     scene.assert_nothing_is_left("malformed");
 }
 
+#[test]
+fn calls_that_a_looper_runs_as_it_reads_them_keep_their_order_and_their_limits() {
+    let scene = Scene::new();
+    let mut mock = scene.join();
+    let (doorbell, lab) = (mock.doorbell(), mock.lab);
+    let head = |number, method| call(number, lab, &format!("test.Lab/{method}"), &[]);
+    mock.batch_for(&doorbell, |mock| {
+        (0..1030).for_each(|_| mock.write(&head(Some(0), "ask"), &[], &[]));
+    });
+    (0..1030 - 1024).for_each(|_| assert_fails(mock.reply(), FULL, ""));
+    eventually("they are all asked", {
+        let (mut answered, good) = (0, &scene.good);
+        move || {
+            answered += good.answer(None).unwrap();
+            answered == 1024
+        }
+    });
+    (0..1024).for_each(|_| drop(mock.reply()));
+
+    mock.batch_for(&doorbell, |mock| {
+        for number in 0..20 {
+            // A call with an fd takes the long way.
+            let (stdin, count) = (std::io::stdin(), usize::from(number == 9));
+            let body = [&[number][..], b"\xA2\x64secs\0\x65nanos\0"].concat();
+            mock.write(&head(None, "note"), &body, &[stdin.as_fd()][..count]);
+        }
+        mock.write(&head(Some(0), "notes"), &[], &[]);
+        mock.write(&[vec![3], varint(lab), varint(u64::MAX)].concat(), &[], &[]);
+        mock.write(&head(Some(1), "process"), &[], &[]);
+    });
+    let mut replies = [mock.reply(), mock.reply()];
+    replies.sort();
+    let [notes, released] = replies;
+    assert_eq!(notes.1, Vec::from_iter([0x94].into_iter().chain(0..20)));
+    assert_fails(released, DEAD, "");
+    drop(mock);
+    scene.assert_nothing_is_left("direct");
+}
+
 type Misdeed = (&'static str, fn(&mut Mock<'_>));
 
 #[test]

@@ -1,7 +1,7 @@
 //! A peer that spells out the bytes of `docs/binder-wire.md`, and so can get them wrong.
 
 use std::fs::File;
-use std::io::IoSlice;
+use std::io::{IoSlice, IoSliceMut, Read};
 use std::mem::MaybeUninit;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::os::unix::fs::FileExt;
@@ -9,8 +9,8 @@ use std::path::Path;
 
 use rustix::fs::{self, MemfdFlags, SealFlags};
 use rustix::net::{
-    self, AddressFamily, RecvFlags, SendAncillaryBuffer, SendAncillaryMessage, SendFlags,
-    SocketAddrUnix, SocketFlags, SocketType,
+    self, AddressFamily, RecvAncillaryBuffer, RecvAncillaryMessage, RecvFlags, SendAncillaryBuffer,
+    SendAncillaryMessage, SendFlags, SocketAddrUnix, SocketFlags, SocketType,
 };
 
 use crate::child::{Child, eventually};
@@ -164,6 +164,30 @@ impl<'a> Mock<'a> {
         self.server.resume();
     }
 
+    /// Calls until the lab's looper offers its doorbell, and gives that fd.
+    pub fn doorbell(&mut self) -> File {
+        (0..3).for_each(|_| _ = self.ask("process", &[], &[]));
+        loop {
+            let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(1))];
+            let mut control = RecvAncillaryBuffer::new(&mut space);
+            let mut bytes = [0; 64];
+            let packet = &mut [IoSliceMut::new(&mut bytes)];
+            let received = net::recvmsg(&self.socket, packet, &mut control, RecvFlags::DONTWAIT);
+            received.expect("a doorbell has been offered");
+            if let Some(RecvAncillaryMessage::ScmRights(mut fds)) = control.drain().next() {
+                return fds.next().unwrap().into();
+            }
+        }
+    }
+
+    /// Like `batch`, but it wakes only the looper, which then reads the ring itself.
+    pub fn batch_for(&mut self, mut doorbell: &File, f: impl FnOnce(&mut Self)) {
+        self.server.stop();
+        f(self);
+        doorbell.read_exact(&mut [0; 8]).unwrap();
+        self.server.resume();
+    }
+
     pub fn send(&mut self, head: &[u8], body: &[u8], fds: &[BorrowedFd<'_>]) {
         self.batch(|mock| mock.write(head, body, fds));
     }
@@ -186,6 +210,7 @@ impl<'a> Mock<'a> {
             bytes.extend(part);
             bytes.resize(bytes.len().next_multiple_of(8), 0);
         }
+        bytes.resize(bytes.len().next_multiple_of(64), 0);
         let next = (self.written - RINGS[0]) / SEGMENT + 1;
         if self.written + bytes.len() as u64 >= RINGS[0] + next * SEGMENT {
             self.memory
@@ -217,7 +242,7 @@ impl<'a> Mock<'a> {
             self.bytes(self.read + 8, head_len),
             self.bytes(body_at, body_len),
         );
-        self.read = body_at + body_len.next_multiple_of(8);
+        self.read = (body_at + body_len).next_multiple_of(64);
         if entry.0[0] == 7 { self.next() } else { entry }
     }
 

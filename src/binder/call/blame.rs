@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::panic::Location;
+use std::rc::Rc;
 use std::sync::Arc;
 
 use super::Caller;
@@ -17,7 +18,7 @@ type Key = (usize, usize, u64);
 
 thread_local! {
     /// The thread's latest sites, so that a call that is made again formats nothing.
-    static SITES: RefCell<VecDeque<(Key, Site)>> = const { RefCell::new(VecDeque::new()) };
+    static SITES: RefCell<VecDeque<(Key, Rc<Site>)>> = const { RefCell::new(VecDeque::new()) };
 }
 
 /// The line that calls, labelled with the interface, the method and the serving process.
@@ -25,17 +26,17 @@ pub(super) fn site(
     location: &'static Location<'static>,
     method: &'static Method,
     peer: Option<&Arc<Peer>>,
-) -> Site {
+) -> Rc<Site> {
     let make = || {
         let label = format!("call to {} in {}", method.label, Caller(peer.cloned()));
-        Site::new(location.file(), location.line(), Some(&label))
+        Rc::new(Site::new(location.file(), location.line(), Some(&label)))
     };
     let key = (
         std::ptr::from_ref(location).addr(),
         std::ptr::from_ref(method).addr(),
         peer.map_or(0, |peer| peer.key),
     );
-    let recall = |sites: &RefCell<VecDeque<(_, Site)>>| {
+    let recall = |sites: &RefCell<VecDeque<(_, Rc<Site>)>>| {
         let mut sites = sites.borrow_mut();
         if let Some((_, site)) = sites.iter().find(|(known, _)| *known == key) {
             return site.clone();

@@ -10,13 +10,13 @@ use super::method::{DESCRIBE, Method};
 use super::pending::Slot;
 use super::{Caller, Pending, Request, Responder, Route, Waiter, blame};
 use crate::binder::host::LooperHost;
-use crate::binder::link::{Call, Class, Refusal, ReplyTo, WaitingThread, Wake};
+use crate::binder::link::{Class, Refusal, ReplyTo, SmallCall, WaitingThread, Wake};
 use crate::binder::node::Peer;
 use crate::binder::object::{Hosted, Import, Target};
 use crate::binder::value::{Parcel, Reader, Writer};
 use crate::binder::{Error, Object, Result, limits};
 use crate::looper::{Awaited, Local};
-use crate::record::{self, SpanRecord};
+use crate::record::{self, Site};
 use crate::time::Clock;
 
 /// How soon a sender that waits for room looks again, since nothing wakes it when the outbox drains.
@@ -63,36 +63,52 @@ impl Object {
         }
     }
 
+    #[inline(always)]
     #[track_caller]
     pub(crate) fn call<T: DeserializeOwned>(
         &self,
         method: &'static Method,
         arguments: Writer,
     ) -> Result<T> {
-        decode(self.call_with(method, arguments.finish()?)?)
+        let mut parcel = arguments.finish()?;
+        self.exchange(method, &mut parcel)?;
+        decode(&mut parcel)
     }
 
+    /// Makes a blocking call. Its reply takes the place of its arguments.
     #[track_caller]
-    pub(crate) fn call_with(&self, method: &'static Method, parcel: Parcel) -> Result<Parcel> {
+    pub(crate) fn exchange(&self, method: &'static Method, parcel: &mut Parcel) -> Result<()> {
         let (callee, location, clock) = (self.callee()?, Location::caller(), Clock::current());
         if let Callee::Local(hosted) = callee
             && let Some(host) = LooperHost::current()
         {
             host.run_own_calls_to(hosted);
         }
-        let (open, chain) = Waiter::open()?;
-        let recipient = Recipient::Thread(Arc::clone(&open.waiter), open.token);
+        let (open, outer) = Waiter::open()?;
+        let recipient = Recipient::Thread(Arc::clone(open.waiter()), open.token);
         let peer = callee.peer();
         // A simulation cannot see a futex, so there the link's own thread reads the reply.
         let read_here = peer.filter(|peer| !clock.is_simulated() && peer.link.uses_rings());
-        let futex = read_here.map(|_| open.waiter.futex());
-        let number = callee.begin(Destination { method, recipient }, futex, chain, parcel)?;
+        let futex = read_here.map(|_| open.waiter().futex());
+        let number = callee.begin(
+            Destination { method, recipient },
+            futex,
+            outer,
+            Some(open.thread()),
+            parcel,
+        )?;
 
         let start = clock.now();
         let deadline = start + self.timeout.unwrap_or(limits::DEFAULT_TIMEOUT);
         let site = blame::site(location, method, peer);
-        let (reply, end) = open.wait(read_here, &clock, (start, deadline), &site);
-        record::add_ended_span(SpanRecord::new(site, start, end));
+        let (reply, end) = open.wait(
+            read_here.map(|peer| (peer, number)),
+            &clock,
+            (start, deadline),
+            &site,
+            parcel,
+        );
+        record::add_ended_span(&site, start, end);
         if let (Err(Error::TimedOut), Some(peer)) = (&reply, peer) {
             peer.forget_call(number);
         }
@@ -104,12 +120,15 @@ impl Object {
         let mut pending = Pending::new(Arc::clone(&slot));
         let recipient = Recipient::Future(Arc::clone(&slot));
         let begun = self.callee().and_then(|callee| {
+            let mut parcel = arguments.finish()?;
             let number = callee.begin(
                 Destination { method, recipient },
                 None,
                 Vec::new(),
-                arguments.finish()?,
+                None,
+                &mut parcel,
             )?;
+            parcel.recycle();
             let timers = match callee {
                 Callee::Remote(peer, _) => Some(peer.node.handler().clone()),
                 Callee::Local(_) => {
@@ -141,7 +160,8 @@ impl Object {
         let wake = Wake::Host(import.address.host);
         let attempt = || {
             peer.send_call(
-                head(import, method, None, Vec::new()),
+                head(import, method, None, None),
+                Vec::new(),
                 &parcel,
                 wake,
                 Class::OneWay,
@@ -153,7 +173,10 @@ impl Object {
                     Clock::current(),
                     blame::site(Location::caller(), method, Some(peer)),
                 );
-                let (_awaited, _span) = (Awaited::at(|| site.clone()), record::span_at(site));
+                let (_awaited, _span) = (
+                    Awaited::at(|| Site::clone(&site)),
+                    record::span_at(Site::clone(&site)),
+                );
                 retry_while_full(peer, &clock, timeout, attempt)
             }
             (sent, _) => sent.map(|()| parcel.recycle()),
@@ -195,24 +218,33 @@ impl<'a> Callee<'a> {
     }
 
     /// Returns the call's number on its link.
+    #[inline(always)]
     fn begin(
         &self,
         destination: Destination,
         futex: Option<u8>,
-        chain: Vec<WaitingThread>,
-        parcel: Parcel,
+        mut outer: Vec<WaitingThread>,
+        waiting: Option<WaitingThread>,
+        parcel: &mut Parcel,
     ) -> Result<u64> {
         let method = destination.method;
         let (peer, import) = match *self {
             Self::Remote(peer, import) => (peer, import),
             Self::Local(hosted) => {
-                request(hosted, method, Route::Local(destination), chain, parcel).route();
+                outer.extend(waiting);
+                request(
+                    hosted,
+                    method,
+                    Route::Local(destination),
+                    outer,
+                    std::mem::take(parcel),
+                )
+                .route();
                 return Ok(0);
             }
         };
         // The host's thread may be the one that waits, and then it does not hear its doorbell.
-        let earlier = &chain[..chain.len().saturating_sub(1)];
-        let is_nested = earlier
+        let is_nested = outer
             .iter()
             .any(|it| peer.identity().is_none_or(|peer| peer.pid == it.pid));
         let wake = match is_nested || method.number == DESCRIBE.number {
@@ -220,9 +252,8 @@ impl<'a> Callee<'a> {
             false => Wake::Host(import.address.host),
         };
         let number = peer.expect_reply(destination)?;
-        let call = head(import, method, Some(ReplyTo { number, futex }), chain);
-        let sent = peer.send_call(call, &parcel, wake, Class::Call);
-        parcel.recycle();
+        let call = head(import, method, Some(ReplyTo { number, futex }), waiting);
+        let sent = peer.send_call(call, outer, parcel, wake, Class::Call);
         sent.inspect_err(|_| peer.forget_call(number))
             .map(|()| number)
     }
@@ -232,15 +263,14 @@ fn head(
     import: &Import,
     method: &Method,
     reply_to: Option<ReplyTo>,
-    chain: Vec<WaitingThread>,
-) -> Call {
-    Call {
+    waiting: Option<WaitingThread>,
+) -> SmallCall {
+    SmallCall {
         reply_to,
         object: import.address.object,
         interface: method.interface,
         method: method.number,
-        chain,
-        references: Vec::new(),
+        waiting,
     }
 }
 
@@ -261,8 +291,8 @@ fn request(
     }
 }
 
-pub(super) fn decode<T: DeserializeOwned>(reply: Parcel) -> Result<T> {
-    Reader::new(reply)
-        .and_then(|mut reader| reader.read())
-        .map_err(Error::BadReply)
+#[inline(always)]
+pub(super) fn decode<T: DeserializeOwned>(reply: &mut Parcel) -> Result<T> {
+    let mut reader = Reader::new(reply).map_err(Error::BadReply)?;
+    reader.read().map_err(Error::BadReply)
 }

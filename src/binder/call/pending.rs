@@ -96,7 +96,7 @@ impl<T: DeserializeOwned> Future for Pending<T> {
         drop(state);
         reply.map_or(Poll::Pending, |reply| {
             self.finish();
-            Poll::Ready(reply.and_then(decode))
+            Poll::Ready(reply.and_then(|mut parcel| decode(&mut parcel)))
         })
     }
 }

@@ -37,14 +37,22 @@ pub struct Request {
 }
 
 impl Request {
-    pub(crate) fn notice(target: Arc<Hosted>) -> Self {
+    /// One whose method and arguments are still to be set.
+    pub(crate) fn blank(target: Arc<Hosted>, responder: Responder) -> Self {
         Self {
             target,
             interface: 0,
-            method: NOTICE,
+            method: 0,
             parcel: Parcel::default(),
             chain: Vec::new(),
-            responder: Responder::new(Caller(None), Route::OneWay(0)),
+            responder,
+        }
+    }
+
+    pub(crate) fn notice(target: Arc<Hosted>) -> Self {
+        Self {
+            method: NOTICE,
+            ..Self::blank(target, Responder::new(Caller(None), Route::OneWay(0)))
         }
     }
 
@@ -69,18 +77,21 @@ impl Request {
     }
 
     /// A panic fails this call alone.
-    pub(crate) fn run(mut self) {
-        let _chain = Chain::enter(std::mem::take(&mut self.chain));
-        let failure = match panic::catch_unwind(AssertUnwindSafe(|| self.serve())) {
-            Ok(Ok(())) => return self.responder.respond(Ok(Parcel::default())),
-            Ok(Err(Refused(failure))) => failure,
+    pub(crate) fn run(&mut self) {
+        let chain = Chain::enter(std::mem::take(&mut self.chain));
+        match panic::catch_unwind(AssertUnwindSafe(|| self.serve())) {
+            Ok(Ok(())) if self.responder.has_answered() => {}
+            Ok(Ok(())) => self.responder.respond(Ok(Parcel::default())),
+            Ok(Err(Refused(failure))) => self.responder.respond(Err(failure)),
             Err(panic) => {
-                Failure::Panicked(limits::shorten(panic_message(&*panic), limits::TEXT_BYTES))
+                let message = limits::shorten(panic_message(&*panic), limits::TEXT_BYTES);
+                self.responder.respond(Err(Failure::Panicked(message)));
             }
-        };
-        self.responder.respond(Err(failure));
+        }
+        self.chain = chain.leave();
     }
 
+    #[inline]
     fn serve(&mut self) -> Outcome {
         let target = &self.target;
         let interface = target.interface;
@@ -111,6 +122,7 @@ impl Request {
 #[allow(clippy::missing_errors_doc)]
 impl Request {
     /// The method's number.
+    #[inline]
     pub fn method(&self) -> u32 {
         self.method
     }
@@ -121,9 +133,9 @@ impl Request {
     }
 
     /// Takes its arguments.
+    #[inline(always)]
     pub fn arguments(&mut self) -> std::result::Result<Reader, Refused> {
-        Reader::new(std::mem::take(&mut self.parcel))
-            .map_err(|why| Refused(Failure::Malformed(why)))
+        Reader::new(&mut self.parcel).map_err(|why| Refused(Failure::Malformed(why)))
     }
 
     /// Borrows a service for a method that takes `&self`.
@@ -174,6 +186,7 @@ impl Reader {
     ///
     /// # Errors
     /// If it is not a `T`.
+    #[inline]
     pub fn take<T: DeserializeOwned>(&mut self, name: &str) -> std::result::Result<T, Refused> {
         self.read()
             .map_err(|why| Refused(Failure::Malformed(format!("argument `{name}`: {why}"))))

@@ -34,8 +34,29 @@ impl Responder {
         }
     }
 
+    /// One that has no call to answer until it [begins](Self::begin) one.
+    pub(crate) fn idle(caller: Caller) -> Self {
+        Self {
+            caller,
+            route: None,
+            running: None,
+        }
+    }
+
+    /// Only once any earlier call has been answered.
+    #[inline]
+    pub(crate) fn begin(&mut self, route: Route) {
+        (self.route, self.running) = (Some(route), None);
+    }
+
+    #[inline]
     pub(crate) fn is_one_way(&self) -> bool {
         matches!(self.route, Some(Route::OneWay(_)))
+    }
+
+    #[inline]
+    pub(super) fn has_answered(&self) -> bool {
+        self.route.is_none()
     }
 
     pub(super) fn take(&mut self) -> Self {
@@ -46,12 +67,22 @@ impl Responder {
         }
     }
 
+    #[inline]
     pub(super) fn answer<T: Serialize + ?Sized>(&mut self, value: &T) {
-        let parcel = match self.is_one_way() {
-            true => Ok(Parcel::default()),
-            false => Writer::default().put(value).finish(),
-        };
-        self.respond(parcel.map_err(|error| Failure::BadReply(error.to_string())));
+        if self.is_one_way() {
+            return self.respond(Ok(Parcel::default()));
+        }
+        let mut writer = Writer::default();
+        writer.add(value);
+        if let (Some(Route::Remote(to, weight)), Some(peer)) = (&self.route, &self.caller.0)
+            && writer
+                .only_bytes()
+                .is_some_and(|it| peer.reply_small(*to, *weight, it))
+        {
+            self.route = None;
+            return writer.recycle();
+        }
+        self.respond((writer.finish()).map_err(|error| Failure::BadReply(error.to_string())));
     }
 
     pub(crate) fn respond(&mut self, reply: Result<Parcel, Failure>) {

@@ -1,8 +1,9 @@
 //! A thread that waits for replies, and meanwhile runs the calls that come back to it.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, VecDeque};
 use std::hash::{BuildHasher, RandomState};
+use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU32};
@@ -26,7 +27,7 @@ use crate::time::{Clock, Signal, Timestamp, Wait};
 static WAITERS: Mutex<BTreeMap<u32, Arc<Waiter>>> = Mutex::new(BTreeMap::new());
 
 thread_local! {
-    static THIS: RefCell<Option<Registration>> = const { RefCell::new(None) };
+    static THIS: RefCell<Option<Rc<ThisThread>>> = const { RefCell::new(None) };
     /// The threads that wait for the call that this one is running.
     static CHAIN: RefCell<Vec<WaitingThread>> = const { RefCell::new(Vec::new()) };
     static SPIN: RefCell<CallerSpin> = RefCell::default();
@@ -50,7 +51,6 @@ struct Inbox {
     open: Vec<(u64, Option<Result<Parcel>>)>,
     nested: VecDeque<Request>,
     sleep: Option<Sleep>,
-    tokens: (RandomState, u64),
 }
 
 enum Sleep {
@@ -59,38 +59,89 @@ enum Sleep {
     Futex(Arc<Peer>),
 }
 
-struct Registration(Arc<Waiter>);
+/// A thread's waiter, which is registered for as long as this lives, and its source of tokens.
+struct ThisThread {
+    waiter: Arc<Waiter>,
+    keys: RandomState,
+    tokens_made: Cell<u64>,
+    next_token: Cell<Option<u64>>,
+}
 
-impl Drop for Registration {
+impl ThisThread {
+    fn new() -> Rc<Self> {
+        let waiter = Waiter::new();
+        WAITERS.lock().insert(waiter.thread, Arc::clone(&waiter));
+        Rc::new(Self {
+            waiter,
+            keys: RandomState::new(),
+            tokens_made: Cell::new(0),
+            next_token: Cell::new(None),
+        })
+    }
+
+    #[inline]
+    fn get() -> Rc<Self> {
+        let kept = THIS.try_with(|this| match &mut *this.borrow_mut() {
+            Some(this) if this.waiter.process.is_current() => Rc::clone(this),
+            this => Rc::clone(this.insert(Self::new())),
+        });
+        kept.unwrap_or_else(|_| Self::new())
+    }
+
+    #[inline]
+    fn take_token(&self) -> u64 {
+        self.next_token.take().unwrap_or_else(|| {
+            self.tokens_made.update(|count| count + 1);
+            self.keys.hash_one(self.tokens_made.get())
+        })
+    }
+
+    /// Makes the next call's token while this one is under way, and the thread has time.
+    fn prepare_token(&self) {
+        self.next_token.set(Some(self.take_token()));
+    }
+}
+
+impl Drop for ThisThread {
     fn drop(&mut self) {
-        if self.0.process.is_current() {
-            WAITERS.lock().remove(&self.0.thread);
+        if self.waiter.process.is_current() {
+            WAITERS.lock().remove(&self.waiter.thread);
         }
     }
 }
 
-/// Makes a chain this thread's, until it is dropped.
-pub(super) struct Chain(Vec<WaitingThread>);
+/// Makes a chain this thread's, until it is dropped. It holds the one from before.
+pub(super) struct Chain(Option<Vec<WaitingThread>>);
 
 impl Chain {
+    #[inline]
     pub(super) fn enter(chain: Vec<WaitingThread>) -> Self {
-        Self(
-            CHAIN
-                .try_with(|outer| outer.replace(chain))
-                .unwrap_or_default(),
-        )
+        Self(CHAIN.try_with(|outer| outer.replace(chain)).ok())
+    }
+
+    /// Gives the chain back, for its memory.
+    #[inline]
+    pub(super) fn leave(mut self) -> Vec<WaitingThread> {
+        self.restore().unwrap_or_default()
+    }
+
+    #[inline]
+    fn restore(&mut self) -> Option<Vec<WaitingThread>> {
+        let outer = self.0.take()?;
+        CHAIN.try_with(|chain| chain.replace(outer)).ok()
     }
 }
 
 impl Drop for Chain {
+    #[inline]
     fn drop(&mut self) {
-        let _ = CHAIN.try_with(|chain| chain.replace(std::mem::take(&mut self.0)));
+        self.restore();
     }
 }
 
 /// A call that this thread is waiting for.
 pub(super) struct OpenCall {
-    pub(super) waiter: Arc<Waiter>,
+    this: Rc<ThisThread>,
     pub(super) token: u64,
 }
 
@@ -108,30 +159,19 @@ impl Waiter {
         })
     }
 
-    fn current() -> Arc<Self> {
-        let registered = THIS.try_with(|this| match &mut *this.borrow_mut() {
-            Some(Registration(waiter)) if waiter.process.is_current() => Arc::clone(waiter),
-            this => {
-                let waiter = Self::new();
-                WAITERS.lock().insert(waiter.thread, Arc::clone(&waiter));
-                *this = Some(Registration(Arc::clone(&waiter)));
-                waiter
-            }
-        });
-        registered.unwrap_or_else(|_| Self::new())
-    }
-
     /// Notes that this thread serves a host's objects.
     pub(crate) fn join_host(host: u32) {
-        Self::current().host.store(host, Relaxed);
+        ThisThread::get().waiter.host.store(host, Relaxed);
     }
 
-    /// Begins a call, and gives its chain.
+    /// Begins a call, and gives the threads that are waiting for this one.
+    #[inline]
     pub(super) fn open() -> Result<(OpenCall, Vec<WaitingThread>)> {
-        let waiter = Self::current();
-        let mut chain = Vec::with_capacity(1);
+        let this = ThisThread::get();
+        let token = this.take_token();
+        let mut chain = Vec::new();
         let _ = CHAIN.try_with(|outer| chain.extend_from_slice(&outer.borrow()));
-        let mut inbox = waiter.inbox.lock();
+        let mut inbox = this.waiter.inbox.lock();
         for (depth, limit) in [
             (chain.len(), limits::CHAIN),
             (inbox.open.len(), limits::NESTED),
@@ -140,16 +180,9 @@ impl Waiter {
                 return Err(Error::TooLarge(format!("calls are nested {limit} deep")));
             }
         }
-        inbox.tokens.1 += 1;
-        let token = inbox.tokens.0.hash_one(inbox.tokens.1);
         inbox.open.push((token, None));
         drop(inbox);
-        chain.push(WaitingThread {
-            pid: waiter.pid,
-            thread: waiter.thread,
-            token,
-        });
-        Ok((OpenCall { waiter, token }, chain))
+        Ok((OpenCall { this, token }, chain))
     }
 
     /// Gives a call to a thread that is waiting earlier in its chain, or else gives it back.
@@ -216,21 +249,56 @@ impl Waiter {
 }
 
 impl OpenCall {
-    /// With a `peer`, this thread reads that link itself, and sleeps where the peer can wake it.
+    #[inline]
+    pub(super) fn waiter(&self) -> &Arc<Waiter> {
+        &self.this.waiter
+    }
+
+    #[inline]
+    pub(super) fn thread(&self) -> WaitingThread {
+        WaitingThread {
+            pid: self.waiter().pid,
+            thread: self.waiter().thread,
+            token: self.token,
+        }
+    }
+
+    /// With a `peer` and the call's number there, this thread reads that link itself, and sleeps where the peer can wake it.
+    #[inline]
     pub(super) fn wait(
         &self,
-        peer: Option<&Arc<Peer>>,
+        link: Option<(&Arc<Peer>, u64)>,
         clock: &Clock,
         (start, deadline): (Timestamp, Timestamp),
         site: &Site,
+        parcel: &mut Parcel,
+    ) -> (Result<()>, Timestamp) {
+        let body = parcel.clear();
+        self.this.prepare_token();
+        let spun_for = link
+            .filter(|_| self.waiter().may_spin && SPIN.with_borrow_mut(|it| it.should_spin(start)));
+        let until = deadline.min(start + LONGEST_SPIN);
+        let (reply, end) = if spun_for.is_some_and(|link| self.spin(link, clock, until, body)) {
+            (Ok(()), clock.now())
+        } else {
+            std::mem::take(parcel).recycle();
+            let (reply, end) = self.wait_asleep(link.map(|link| link.0), clock, deadline, site);
+            (reply.map(|reply| *parcel = reply), end)
+        };
+        SPIN.with_borrow_mut(|it| it.ended(spun_for.is_some(), start, end));
+        (reply, end)
+    }
+
+    #[inline(never)]
+    fn wait_asleep(
+        &self,
+        peer: Option<&Arc<Peer>>,
+        clock: &Clock,
+        deadline: Timestamp,
+        site: &Site,
     ) -> (Result<Parcel>, Timestamp) {
-        let waiter = &*self.waiter;
-        let spun_for =
-            peer.filter(|_| waiter.may_spin && SPIN.with_borrow_mut(|it| it.should_spin(start)));
-        if let Some(peer) = spun_for {
-            self.spin(peer, clock, deadline.min(start + LONGEST_SPIN));
-        }
-        let (reply, end) = loop {
+        let waiter = &**self.waiter();
+        loop {
             let mut inbox = waiter.inbox.lock();
             waiter.has_news.store(false, Relaxed);
             let reply = inbox.open.last_mut().and_then(|open| open.1.take());
@@ -241,7 +309,7 @@ impl OpenCall {
                 break (reply, now);
             }
             let goes_on = match nested {
-                Some(request) => {
+                Some(mut request) => {
                     request.run();
                     now < deadline
                 }
@@ -250,24 +318,33 @@ impl OpenCall {
             if !goes_on {
                 break (Err(Error::TimedOut), now);
             }
-        };
-        SPIN.with_borrow_mut(|it| it.ended(spun_for.is_some(), start, end));
-        (reply, end)
+        }
     }
 
-    fn spin(&self, peer: &Arc<Peer>, clock: &Clock, until: Timestamp) {
+    /// Returns true if it has put a small reply in `body`. Any other is left in the inbox.
+    #[inline]
+    fn spin(
+        &self,
+        (peer, number): (&Arc<Peer>, u64),
+        clock: &Clock,
+        until: Timestamp,
+        body: &mut Vec<u8>,
+    ) -> bool {
         loop {
             for _ in 0..64 {
                 if peer.link.has_entry() {
+                    if peer.take_small_reply(number, body) {
+                        return true;
+                    }
                     peer.read(false);
                 }
-                if self.waiter.has_news.load(Acquire) {
-                    return;
+                if self.waiter().has_news.load(Acquire) {
+                    return false;
                 }
                 std::hint::spin_loop();
             }
             if clock.now() >= until {
-                return;
+                return false;
             }
         }
     }
@@ -280,7 +357,7 @@ impl OpenCall {
         deadline: Timestamp,
         site: &Site,
     ) -> bool {
-        let (waiter, _awaited) = (&*self.waiter, Awaited::at(|| site.clone()));
+        let (waiter, _awaited) = (&**self.waiter(), Awaited::at(|| site.clone()));
         let Some((peer, futex)) =
             peer.and_then(|peer| Some((peer, peer.link.futex(waiter.futex())?)))
         else {
@@ -308,8 +385,12 @@ impl OpenCall {
 /// Calls that came too late for this thread go to their hosts.
 impl Drop for OpenCall {
     fn drop(&mut self) {
-        let mut inbox = self.waiter.inbox.lock();
-        let (_late_reply, nested) = (inbox.open.pop(), std::mem::take(&mut inbox.nested));
+        let mut inbox = self.waiter().inbox.lock();
+        let _late_reply = inbox.open.pop();
+        if inbox.nested.is_empty() {
+            return drop(inbox);
+        }
+        let nested = std::mem::take(&mut inbox.nested);
         drop(inbox);
         nested
             .into_iter()

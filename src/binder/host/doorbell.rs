@@ -5,7 +5,8 @@ use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::sync::Arc;
 
 use super::LooperHost;
-use super::looper::SLICE;
+use super::direct::DirectCalls;
+use super::looper::{SLICE, SLICE_JOBS};
 use crate::binder::link::{Class, Frame, Wake};
 use crate::binder::node::Peer;
 use crate::looper::{Local, Repeat, SPIN, SpinPolicy, Watch};
@@ -72,10 +73,20 @@ impl Doorbell {
         if let Some(since) = self.idle_since.take() {
             self.spin.slept(start - since);
         }
+        let (mut direct, mut calls) = (DirectCalls::default(), 0);
         loop {
-            let has_read_all = self.peer.read_some();
-            if !host.run_jobs(start + SLICE) || !has_read_all {
-                return false;
+            if direct.run_next(&self.peer, host) {
+                calls += 1;
+                if calls == SLICE_JOBS || clock.now() >= start + SLICE {
+                    return false;
+                } else if self.peer.link.has_entry() || host.has_jobs() {
+                    continue;
+                }
+            } else {
+                let has_read_all = self.peer.read_some();
+                if !host.run_jobs(start + SLICE) || !has_read_all {
+                    return false;
+                }
             }
             if !self.spin.should_spin() {
                 break;

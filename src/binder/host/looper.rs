@@ -6,7 +6,8 @@ use std::cell::RefCell;
 use std::collections::{BTreeMap, VecDeque};
 use std::rc::{Rc, Weak};
 use std::sync::Arc;
-use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::time::Duration;
 
 use parking_lot::Mutex;
@@ -22,7 +23,7 @@ use crate::time::Timestamp;
 /// How long jobs may keep the looper from its other work, past the one that is running.
 pub(super) const SLICE: Duration = Duration::from_micros(100);
 /// The same, for simulated time, in which a job may take none.
-const SLICE_JOBS: usize = 256;
+pub(super) const SLICE_JOBS: usize = 256;
 
 thread_local! {
     static CURRENT: RefCell<Weak<LooperHost>> = const { RefCell::new(Weak::new()) };
@@ -33,6 +34,8 @@ pub(crate) struct LooperQueue {
     pub(super) life: Life,
     handler: Handler,
     lanes: Mutex<Lanes>,
+    /// Set with each job, and cleared when the looper finds none, both under the lock.
+    has_jobs: AtomicBool,
 }
 
 #[derive(Default)]
@@ -107,6 +110,7 @@ impl LooperQueue {
             return drop(lanes);
         }
         lanes.push(lane, job);
+        self.has_jobs.store(true, Relaxed);
         let needs_post = lanes.needs_post();
         drop(lanes);
         if needs_post {
@@ -209,6 +213,7 @@ impl LooperHost {
                 life,
                 handler,
                 lanes: Mutex::default(),
+                has_jobs: AtomicBool::new(false),
             });
             let host = Rc::new(Self {
                 local,
@@ -231,8 +236,15 @@ impl LooperHost {
     }
 
     /// Whether `host` is this looper, and not its original in the process that this one was forked from.
+    #[inline]
     pub(crate) fn is(&self, host: &Host) -> bool {
         host.id() == self.queue.life.id && host.process().is_current()
+    }
+
+    /// It is true for any job that was pushed by a thread which has since let go of a link.
+    #[inline]
+    pub(super) fn has_jobs(&self) -> bool {
+        self.queue.has_jobs.load(Relaxed)
     }
 
     pub(crate) fn push(&self, lane: u64, job: Job) {
@@ -292,7 +304,10 @@ impl LooperHost {
     /// Returns false if it had to stop for the time.
     pub(super) fn run_jobs(&self, until: Timestamp) -> bool {
         for _ in 0..SLICE_JOBS {
-            let job = self.queue.lanes.lock().pop();
+            let mut lanes = self.queue.lanes.lock();
+            let job = lanes.pop();
+            self.queue.has_jobs.store(!lanes.is_empty(), Relaxed);
+            drop(lanes);
             match job {
                 Some(job) => self.run(job),
                 None => return true,
@@ -306,7 +321,7 @@ impl LooperHost {
 
     fn run(&self, job: Job) {
         match job {
-            Job::Call(request) => request.run(),
+            Job::Call(mut request) => request.run(),
             Job::Drop(id, _shared) => {
                 let _service = self.services.borrow_mut().remove(&id);
             }

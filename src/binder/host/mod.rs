@@ -1,5 +1,6 @@
 //! Where an object's methods run: on a looper, or on a pool.
 
+mod direct;
 mod doorbell;
 mod looper;
 mod pool;

@@ -230,7 +230,7 @@ impl Shared {
 
     /// Returns the interface and the caller, if the job was a call.
     fn run(&self, job: Job) -> Option<(&'static str, Caller)> {
-        let Job::Call(request) = job else {
+        let Job::Call(mut request) = job else {
             let _ = panic::catch_unwind(AssertUnwindSafe(|| drop(job)));
             return None;
         };

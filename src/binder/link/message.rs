@@ -41,7 +41,14 @@ impl Body {
 
 /// What a one-way call counts for until it has run. Both sides work it out alike.
 pub(crate) fn one_way_weight(frame: &Frame, body_len: usize, fds: usize) -> u32 {
-    (256 + body_len + fds * (8 << 10) + frame.references().len() * limits::REFERENCE_WEIGHT) as u32
+    let attached = fds * (8 << 10) + frame.references().len() * limits::REFERENCE_WEIGHT;
+    small_weight(body_len + attached)
+}
+
+/// The same, for one with no fd and no reference.
+#[inline]
+pub(crate) fn small_weight(body_len: usize) -> u32 {
+    (256 + body_len) as u32
 }
 
 /// Whom a message is for, on the other side.

@@ -9,6 +9,8 @@ mod packet;
 mod receiver;
 mod ring;
 mod sender;
+mod small;
+mod small_frame;
 
 use std::io;
 use std::ops::RangeInclusive;
@@ -26,7 +28,7 @@ pub(crate) use self::frame::{
 pub(crate) use self::memory::{DOORBELLS, EventCount, FUTEXES};
 use self::memory::{Direction, Memory};
 pub(crate) use self::message::{
-    Body, Class, Message, Refusal, Wake, one_way_weight, recycle, spare_body,
+    Body, Class, Message, Refusal, Wake, one_way_weight, recycle, small_weight, spare_body,
 };
 use self::packet::Kind;
 #[cfg(feature = "remote")]
@@ -34,6 +36,7 @@ pub(crate) use self::packet::{check_bulk, take};
 use self::receiver::{Receiver, Step};
 pub(crate) use self::sender::Blocked;
 use self::sender::{Packed, SEND_BUFFER, Sender};
+pub(crate) use self::small_frame::{SmallCall, SmallFrame};
 use crate::sys::fork::Process;
 use crate::sys::fork_close::ClosedOnFork;
 use crate::sys::ipc::{self, Credentials};
@@ -151,6 +154,7 @@ impl Link {
         }
     }
 
+    #[inline]
     pub(crate) fn uses_rings(&self) -> bool {
         self.version() >= VERSION
     }
@@ -263,6 +267,7 @@ impl Link {
         after
     }
 
+    #[inline]
     fn settle(&self, sent: Result<(), Fault>, has_changed: bool) {
         match sent {
             Err(fault) => self.end(fault.into()),
@@ -393,6 +398,7 @@ impl Link {
     }
 
     /// The weight of the peer's one-way calls that have run, which wraps.
+    #[inline]
     pub(crate) fn finished(&self) -> u32 {
         self.finished.load(SeqCst)
     }

@@ -28,15 +28,16 @@ pub(super) struct Receiver {
     pub(super) is_readable: bool,
     /// Whether it has taken a packet, which the thread that watches the socket will not see.
     pub(super) took_packet: bool,
-    reader: ring::Reader,
+    pub(super) reader: ring::Reader,
     head: Vec<u8>,
     /// The fds that came ahead of their entries: `None` for those that there was no room for.
     early_fds: VecDeque<Option<Vec<OwnedFd>>>,
     fds_taken: u32,
     /// How the peer has ended the link.
     closing: Option<Death>,
-    /// The steps since it last looked for a hang-up.
-    steps: usize,
+    pub(super) steps: u64,
+    /// The steps when it last looked for a hang-up.
+    checked: u64,
     has_hung_up: bool,
 }
 
@@ -52,13 +53,14 @@ impl Receiver {
             fds_taken: 0,
             closing: None,
             steps: 0,
+            checked: 0,
             has_hung_up: false,
         }
     }
 
     pub(super) fn step(&mut self, link: &Link) -> Result<Step, Death> {
         self.steps += 1;
-        if self.steps >= RING_WORDS {
+        if self.is_due_a_check() {
             self.check_endless_ring()?;
         }
         if let Some(memory) = link.memory.get() {
@@ -78,6 +80,11 @@ impl Receiver {
         }
     }
 
+    #[inline]
+    pub(super) fn is_due_a_check(&self) -> bool {
+        self.steps - self.checked >= RING_WORDS as u64
+    }
+
     /// The socket is read only when the ring is empty, and a ring can be made never to be. What a
     /// peer wrote before it hung up takes fewer steps than the ring has words.
     #[cold]
@@ -85,7 +92,7 @@ impl Receiver {
         if self.has_hung_up {
             return Err(self.closing.clone().unwrap_or(Death::Vanished));
         }
-        (self.steps, self.has_hung_up) = (0, poll::is_hung_up(self.socket.as_fd()));
+        (self.checked, self.has_hung_up) = (self.steps, poll::is_hung_up(self.socket.as_fd()));
         Ok(())
     }
 
@@ -238,7 +245,7 @@ impl Receiver {
 
     /// What the peer wrote before it went is still read.
     fn close(&mut self, death: Death) -> Step {
-        (self.closing, self.steps, self.has_hung_up) = (Some(death), 0, true);
+        (self.closing, self.checked, self.has_hung_up) = (Some(death), self.steps, true);
         Step::Progress
     }
 }

@@ -2,22 +2,24 @@
 //!
 //! The ring is made of segments, and the writer always goes on in the lowest free one. So a link
 //! whose reader keeps up touches only two, and they stay in the cache. An entry begins with a
-//! header word, which is written last, and the word after it is 0 until there is another entry.
+//! header word, which is written last, and the word after the entry is 0 until there is another entry.
 
 use std::collections::VecDeque;
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use std::sync::atomic::{AtomicU64, fence};
 
 use super::Fault;
 use super::memory::Direction;
 use super::message::spare_body;
+use super::small_frame::HEAD_BYTES;
 
 const SEGMENTS: usize = 32;
 const SEGMENT_WORDS: usize = 4096;
 pub(super) const RING_WORDS: usize = SEGMENTS * SEGMENT_WORDS;
 
-/// Four cache lines, in words.
-const AHEAD: usize = 32;
+/// The words in a cache line. Each entry begins one, so that a small entry crosses between CPUs at once.
+const LINE: usize = 8;
+const AHEAD: usize = 4 * LINE;
 
 const ENTRY: u64 = 1;
 const JUMP: u64 = 2;
@@ -34,6 +36,16 @@ pub(super) struct Header {
 }
 
 impl Header {
+    #[inline]
+    pub(super) fn small(head_len: usize, body_len: usize) -> Self {
+        Self {
+            head_len,
+            body_len,
+            fds: 0,
+            is_bulk: false,
+        }
+    }
+
     fn to_word(self) -> u64 {
         let (fds, head, body) = (self.fds as u64, self.head_len as u64, self.body_len as u64);
         ENTRY | u64::from(self.is_bulk) << 7 | fds << 8 | head << 16 | body << 32
@@ -53,7 +65,7 @@ impl Header {
     }
 
     fn words(self) -> usize {
-        1 + self.head_len.div_ceil(8) + self.inline_len().div_ceil(8)
+        (1 + self.head_len.div_ceil(8) + self.inline_len().div_ceil(8)).next_multiple_of(LINE)
     }
 
     /// Whether a segment can hold it.
@@ -74,15 +86,23 @@ impl Header {
 #[derive(Debug, Default)]
 pub(super) struct Writer {
     position: usize,
+    /// Each line from its position up to this word begins with 0.
+    cleared: usize,
     /// The segments that it has left and the reader has not, the oldest first.
     unread: VecDeque<usize>,
     segments_read: u32,
 }
 
 impl Writer {
+    /// Whether an entry has room without [`reserve`](Self::reserve).
+    #[inline]
+    pub(super) fn has_room_here(&self, header: Header) -> bool {
+        header.fits_at(self.position)
+    }
+
     /// Makes room for an entry that [fits](Header::fits), unless every segment is in use.
     pub(super) fn reserve(&mut self, direction: Direction<'_>, header: Header) -> bool {
-        if header.fits_at(self.position) {
+        if self.has_room_here(header) {
             return true;
         }
         let read = direction.segments_read().load(SeqCst);
@@ -98,21 +118,31 @@ impl Writer {
         direction.ring[self.position].store(JUMP | (next as u64) << 8, Release);
         self.unread.push_back(current);
         self.position = next * SEGMENT_WORDS;
+        self.cleared = self.position + LINE;
         true
     }
 
     /// Publishes the entry that room was reserved for.
+    #[inline]
     pub(super) fn write(&mut self, ring: &[AtomicU64], header: Header, head: &[u8], body: &[u8]) {
         let words = &ring[self.position..=self.position + header.words()];
-        words[header.words()].store(0, Relaxed);
-        store(&words[1..], head);
+        let end = self.position + header.words();
+        if end >= self.cleared {
+            words[header.words()].store(0, Relaxed);
+            self.cleared = end + LINE;
+        }
         store(&words[1 + head.len().div_ceil(8)..], body);
+        store(&words[1..], head);
         // The writer looks at a doorbell next, and the reader does the two in the other order.
-        words[0].store(header.to_word(), SeqCst);
-        self.position += header.words();
-        // The reader's cache has the lines ahead from the last lap, and this takes one back early.
-        if self.position % SEGMENT_WORDS + AHEAD < SEGMENT_WORDS {
-            ring[self.position + AHEAD].store(0, Relaxed);
+        words[0].store(header.to_word(), Release);
+        fence(SeqCst);
+        self.position = end;
+        // The reader's cache has the lines ahead from the last lap. Clearing them now takes them
+        // back while no message waits for that.
+        let ahead = (end + AHEAD).min((end + 1).next_multiple_of(SEGMENT_WORDS));
+        while self.cleared < ahead {
+            ring[self.cleared].store(0, Relaxed);
+            self.cleared += LINE;
         }
     }
 }
@@ -152,39 +182,70 @@ impl Reader {
                 Ok(Next::Jump)
             }
             ENTRY if header.fits_at(self.position) => {
-                let (words, mut body) = (&direction.ring[self.position + 1..], spare_body());
-                load(words, header.head_len, head);
-                load(
-                    &words[header.head_len.div_ceil(8)..],
-                    header.inline_len(),
-                    &mut body,
-                );
-                self.position += header.words();
+                let mut body = spare_body();
+                load(&direction.ring[self.position + 1..], header.head_len, head);
+                self.take_body(direction, header, &mut body);
                 Ok(Next::Entry(header, body))
             }
             _ => Err(format!("the ring is malformed: {word:#x} is no header").into()),
         }
     }
+
+    /// Copies the next entry's head, if it has no fd and a small head.
+    #[inline(always)]
+    pub(super) fn peek_small(
+        &self,
+        direction: Direction<'_>,
+        head: &mut [u8; HEAD_BYTES],
+    ) -> Option<Header> {
+        let word = direction.ring[self.position].load(Acquire);
+        let header = Header::from_word(word);
+        if word as u16 != ENTRY as u16
+            || header.head_len > HEAD_BYTES
+            || !header.fits_at(self.position)
+        {
+            return None;
+        }
+        let words = &direction.ring[self.position + 1..][..header.head_len.div_ceil(8)];
+        for (chunk, word) in head.as_chunks_mut().0.iter_mut().zip(words) {
+            *chunk = word.load(Relaxed).to_ne_bytes();
+        }
+        Some(header)
+    }
+
+    /// Copies the body of the entry that has this header, and moves past it.
+    #[inline]
+    pub(super) fn take_body(
+        &mut self,
+        direction: Direction<'_>,
+        header: Header,
+        body: &mut Vec<u8>,
+    ) {
+        let start = self.position + 1 + header.head_len.div_ceil(8);
+        load(&direction.ring[start..], header.inline_len(), body);
+        self.position += header.words();
+    }
 }
 
+#[inline]
 fn store(words: &[AtomicU64], bytes: &[u8]) {
     let (whole, rest) = bytes.as_chunks::<8>();
-    for (word, chunk) in words.iter().zip(whole) {
-        word.store(u64::from_ne_bytes(*chunk), Relaxed);
-    }
     if !rest.is_empty() {
         let last = rest
             .iter()
             .rfold(0, |word, &byte| word << 8 | u64::from(byte));
         words[whole.len()].store(last.to_le(), Relaxed);
     }
+    for (word, chunk) in words[..whole.len()].iter().zip(whole).rev() {
+        word.store(u64::from_ne_bytes(*chunk), Relaxed);
+    }
 }
 
+#[inline]
 fn load(words: &[AtomicU64], len: usize, bytes: &mut Vec<u8>) {
-    bytes.resize(len.next_multiple_of(8), 0);
-    for (chunk, word) in bytes.as_chunks_mut().0.iter_mut().zip(words) {
-        *chunk = word.load(Relaxed).to_ne_bytes();
-    }
+    let words = words[..len.div_ceil(8)].iter();
+    bytes.clear();
+    bytes.extend(words.flat_map(|word| word.load(Relaxed).to_ne_bytes()));
     bytes.truncate(len);
 }
 
@@ -201,7 +262,7 @@ mod tests {
         let (mut sent, mut head, mut refusals) = (VecDeque::new(), Vec::new(), 0);
         for step in 0..6000 {
             if random.u8(..10) < [8, 2][step / 1000 % 2] {
-                let mut bytes = vec![0; random.usize(..=32_744) >> random.u8(..4)];
+                let mut bytes = vec![0; random.usize(..=32_680) >> random.u8(..4)];
                 random.fill(&mut bytes);
                 let (head, body) = bytes.split_at(random.usize(..=bytes.len()));
                 let (head_len, body_len, fds) = (head.len(), body.len(), step % 67);

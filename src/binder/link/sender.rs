@@ -132,6 +132,7 @@ impl Sender {
         }
     }
 
+    #[inline]
     pub(super) fn admit(&self, class: Class, ring: Option<Direction<'_>>) -> Result<(), Refusal> {
         let unfinished =
             |ring: Direction<'_>| self.credit_used.wrapping_sub(ring.finished().load(SeqCst));
@@ -247,14 +248,31 @@ impl Sender {
                 blocked => return Ok(blocked),
             }
         }
-        self.writer
-            .write(ring.ring, header, &message.head, &message.body);
-        self.wake(ring, message.wake)?;
+        self.write(ring, header, &message.head, &message.body, message.wake)?;
         // The caller may have given up, and the fds must not wait for the next message.
         if header.fds > 0 && matches!(message.wake, Wake::Caller(_)) {
             self.wake(ring, Wake::Socket)?;
         }
         Ok(Blocked::No)
+    }
+
+    /// Whether an entry with no fd can be [written](Self::write) at once.
+    #[inline]
+    pub(super) fn is_ready_for(&self, header: Header) -> bool {
+        self.outbox.is_empty() && self.writer.has_room_here(header)
+    }
+
+    #[inline]
+    pub(super) fn write(
+        &mut self,
+        ring: Direction<'_>,
+        header: Header,
+        head: &[u8],
+        body: &[u8],
+        wake: Wake,
+    ) -> Result<(), Fault> {
+        self.writer.write(ring.ring, header, head, body);
+        self.wake(ring, wake)
     }
 
     /// The kernel limits a user's fds in flight, so one peer must not hold many of them.

@@ -7,7 +7,10 @@ use std::sync::{Arc, Weak};
 use super::Peer;
 use crate::binder::call::{Caller, Request, Responder, Route};
 use crate::binder::host::{Host, Job, ROOT_HOST};
-use crate::binder::link::{Body, Call, DOORBELLS, Failure, Fault, Frame, Message, ROOT, Reference};
+use crate::binder::link::{
+    Body, Call, DOORBELLS, Failure, Fault, Frame, Message, ROOT, Reference, ReplyTo, SmallFrame,
+    small_weight,
+};
 use crate::binder::object::Hosted;
 use crate::binder::value::Parcel;
 use crate::binder::{Error, limits};
@@ -15,6 +18,8 @@ use crate::sys::{doorbell, ipc};
 
 /// A looper that a peer calls this often is worth a doorbell.
 const DOORBELL_CALLS: u8 = 2;
+/// What an unanswered call costs this process, besides its parcel.
+const CALL_WEIGHT: usize = 4096;
 
 impl Peer {
     /// Handles what has arrived. Only the driver knows when the socket `is_readable`.
@@ -146,6 +151,35 @@ impl Peer {
         Ok(())
     }
 
+    /// Counts a small call as [`on_call`](Self::on_call) would, unless that would refuse it. Only for
+    /// the thread that is reading the link.
+    #[inline]
+    pub(crate) fn admit_small(&self, reply_to: Option<ReplyTo>, body_len: usize) -> Option<Route> {
+        let Some(to) = reply_to else {
+            let (before, weight) = (self.one_way.load(Relaxed), small_weight(body_len));
+            if before.wrapping_sub(self.link.finished()) >= limits::ONE_WAY_CREDIT {
+                return None;
+            }
+            self.one_way.store(before.wrapping_add(weight), Relaxed);
+            return Some(Route::OneWay(weight));
+        };
+        let weight = (CALL_WEIGHT + body_len) as u32;
+        (self.unanswered.load(Relaxed) < limits::UNANSWERED_WEIGHT).then(|| {
+            self.unanswered.fetch_add(weight, SeqCst);
+            Route::Remote(to, weight)
+        })
+    }
+
+    /// Takes the reply to a call, if that is small and is the link's next message.
+    #[inline]
+    pub(crate) fn take_small_reply(&self, number: u64, body: &mut Vec<u8>) -> bool {
+        let is_wanted = |frame, _, _| {
+            (frame == SmallFrame::Reply(number) && self.identity().is_some()).then_some(())
+        };
+        let taken = self.link.read_small(body, is_wanted);
+        taken.inspect(|()| self.forget_call(number)).is_some()
+    }
+
     /// Finds the object that a call is for, and asks its looper for a doorbell when one is due.
     fn target(self: &Arc<Self>, id: u64) -> Option<Arc<Hosted>> {
         let mut state = self.state.lock();
@@ -218,5 +252,6 @@ fn unanswered_weight(call: &Call, parcel: &Parcel) -> u32 {
         bulk => (bulk.len() / 64, 1),
     };
     let fds = parcel.fds.len() + bulk_fds;
-    (4096 + body + fds * (32 << 10) + call.references.len() * limits::REFERENCE_WEIGHT) as u32
+    (CALL_WEIGHT + body + fds * (32 << 10) + call.references.len() * limits::REFERENCE_WEIGHT)
+        as u32
 }

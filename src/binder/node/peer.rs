@@ -13,7 +13,10 @@ use parking_lot::Mutex;
 use super::{Command, Node};
 use crate::binder::call::{Destination, Request};
 use crate::binder::host::{Host, Job, ROOT_HOST};
-use crate::binder::link::{Call, Class, Failure, Frame, Identity, Link, ROOT, ReplyTo, Side, Wake};
+use crate::binder::link::{
+    Call, Class, Failure, Frame, Identity, Link, ROOT, ReplyTo, Side, SmallCall, SmallFrame,
+    WaitingThread, Wake,
+};
 use crate::binder::object::{Address, Hold, Hosted, Import, Target};
 use crate::binder::value::Parcel;
 use crate::binder::{Error, Object, Result};
@@ -64,7 +67,11 @@ pub(super) struct State {
 }
 
 impl State {
+    #[inline]
     pub(super) fn take_call(&mut self, number: u64) -> Option<Destination> {
+        if let Some((_, latest)) = self.calls.pop_back_if(|call| call.0 == number) {
+            return Some(latest);
+        }
         let index = self
             .calls
             .binary_search_by_key(&number, |call| call.0)
@@ -194,6 +201,7 @@ impl Peer {
     }
 
     /// Returns the call's number.
+    #[inline]
     pub(crate) fn expect_reply(&self, destination: Destination) -> Result<u64> {
         let mut state = self.state.lock();
         if state.is_finished {
@@ -206,25 +214,71 @@ impl Peer {
         Ok(number)
     }
 
+    #[inline]
     pub(crate) fn forget_call(&self, number: u64) {
         if self.link.process.is_current() {
             let _destination = self.state.lock().take_call(number);
         }
     }
 
+    /// `outer` are the threads that wait for the call's own waiting thread.
+    #[inline(always)]
     pub(crate) fn send_call(
         self: &Arc<Self>,
-        call: Call,
+        call: SmallCall,
+        outer: Vec<WaitingThread>,
         parcel: &Parcel,
         wake: Wake,
         class: Class,
     ) -> Result<()> {
-        self.send_parcel(
-            |references| Frame::Call(Call { references, ..call }),
-            parcel,
-            wake,
-            class,
-        )
+        let is_small = outer.is_empty() && parcel.has_only_bytes();
+        if is_small && (self.link).send_small(SmallFrame::Call(call), parcel.bytes(), wake, class) {
+            return Ok(());
+        }
+        self.send_any_call(call, outer, parcel, wake, class)
+    }
+
+    #[inline(never)]
+    fn send_any_call(
+        self: &Arc<Self>,
+        call: SmallCall,
+        mut chain: Vec<WaitingThread>,
+        parcel: &Parcel,
+        wake: Wake,
+        class: Class,
+    ) -> Result<()> {
+        let SmallCall {
+            reply_to,
+            object,
+            interface,
+            method,
+            ..
+        } = call;
+        chain.extend(call.waiting);
+        let frame = |references| {
+            Frame::Call(Call {
+                reply_to,
+                object,
+                interface,
+                method,
+                chain,
+                references,
+            })
+        };
+        self.send_parcel(frame, parcel, wake, class)
+    }
+
+    /// Sends a result that is only bytes, if that can go at once. Returns whether it did.
+    #[inline]
+    pub(crate) fn reply_small(&self, to: ReplyTo, weight: u32, body: &[u8]) -> bool {
+        let wake = to.futex.map_or(Wake::Socket, Wake::Caller);
+        self.unanswered.fetch_sub(weight, SeqCst);
+        let is_sent =
+            (self.link).send_small(SmallFrame::Reply(to.number), body, wake, Class::Reply);
+        if !is_sent {
+            self.unanswered.fetch_add(weight, SeqCst);
+        }
+        is_sent
     }
 
     pub(crate) fn reply(

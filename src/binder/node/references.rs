@@ -167,7 +167,7 @@ impl Peer {
         self.unexport(id, count);
     }
 
-    fn exported(&self, id: u64) -> Option<Arc<Hosted>> {
+    pub(crate) fn exported(&self, id: u64) -> Option<Arc<Hosted>> {
         self.state
             .lock()
             .exports

@@ -2,12 +2,14 @@
 //! travels beside the bytes.
 
 use std::cell::Cell;
+use std::collections::TryReserveError;
 use std::os::fd::{AsFd, OwnedFd};
 use std::sync::Arc;
 
 use cbor4ii::core::dec::{self, Reference};
+use cbor4ii::core::enc;
 use cbor4ii::core::error::Never;
-use cbor4ii::serde::{DecodeError, Deserializer, EncodeError};
+use cbor4ii::serde::{DecodeError, Deserializer, EncodeError, Serializer};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -16,12 +18,22 @@ use crate::binder::{Error, Object, limits};
 use crate::sys::shared::Frozen;
 
 const NULL: &[u8] = &[0xF6];
+const KEPT_BYTES: usize = 4096;
 const MAX_DEPTH: usize = 256;
 const OUTSIDE: &str = "an fd or an object can be serialised only in a Binder call";
 
 thread_local! {
     /// Serde has no place for a context, so the parcel in hand lends its tables to the thread.
-    static LENT: Cell<Option<Tables>> = const { Cell::new(None) };
+    static LENT: Cell<Tables> = const { Cell::new(None) };
+    /// Most loans touch only this, which is cheaper as it has no destructor.
+    static LOAN: Cell<Loan> = const { Cell::new(Loan::None) };
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Loan {
+    None,
+    Empty,
+    Tables,
 }
 
 /// Most parcels have neither fds nor objects, and then this is all zeros.
@@ -43,11 +55,38 @@ pub(crate) struct Parcel {
 }
 
 impl Parcel {
+    #[inline]
+    pub(crate) fn of(bytes: Vec<u8>) -> Self {
+        Self {
+            body: Body::Inline(bytes),
+            fds: Vec::new(),
+            objects: Vec::new(),
+        }
+    }
+
     /// The bytes of a parcel that this process wrote.
+    #[inline]
     pub(crate) fn bytes(&self) -> &[u8] {
         match &self.body {
             Body::Inline(bytes) => bytes,
             Body::Bulk(..) | Body::Lost(_) => &[],
+        }
+    }
+
+    #[inline]
+    pub(crate) fn has_only_bytes(&self) -> bool {
+        self.fds.is_empty() && self.objects.is_empty()
+    }
+
+    /// Drops all but the memory of a parcel that has been sent, and gives that to its reply.
+    #[inline(always)]
+    pub(crate) fn clear(&mut self) -> &mut Vec<u8> {
+        if !self.has_only_bytes() || self.body.len() > KEPT_BYTES {
+            std::mem::take(self).recycle();
+        }
+        match &mut self.body {
+            Body::Inline(bytes) => bytes,
+            _ => unreachable!("a parcel that this process wrote is inline"),
         }
     }
 
@@ -61,30 +100,41 @@ impl Parcel {
 }
 
 /// Lends `tables` to the thread while `f` runs. A value's own serialisation may make a call.
-#[inline]
+#[inline(always)]
 fn lend<T>(tables: &mut Tables, f: impl FnOnce() -> T) -> T {
-    struct Loan<'a>(&'a mut Tables, Option<Tables>);
+    /// Meanwhile, the parcel keeps the tables of the loan that this one is inside.
+    struct Guard<'a>(&'a mut Tables, Loan);
 
-    impl Drop for Loan<'_> {
-        #[inline]
+    impl Drop for Guard<'_> {
+        #[inline(always)]
         fn drop(&mut self) {
-            if let Ok(Some(tables)) = LENT.try_with(|lent| lent.replace(self.1.take())) {
-                *self.0 = tables;
+            if LOAN.replace(self.1) == Loan::Tables || self.1 == Loan::Tables {
+                swap_lent(self.0);
             }
         }
     }
 
-    let outer = LENT.try_with(|lent| lent.replace(Some(tables.take())));
-    let _loan = Loan(tables, outer.unwrap_or_default());
+    let loan = tables.as_ref().map_or(Loan::Empty, |_| Loan::Tables);
+    let guard = Guard(tables, LOAN.replace(loan));
+    if loan == Loan::Tables || guard.1 == Loan::Tables {
+        swap_lent(guard.0);
+    }
     f()
+}
+
+#[cold]
+fn swap_lent(tables: &mut Tables) {
+    let _ = LENT.try_with(|lent| *tables = lent.replace(tables.take()));
 }
 
 fn with_tables<T>(
     f: impl FnOnce(&mut Attachments) -> Result<T, &'static str>,
 ) -> Result<T, &'static str> {
-    let mut tables = LENT.try_with(Cell::take).ok().flatten().ok_or(OUTSIDE)?;
+    let lent = (LOAN.get() != Loan::None).then(|| LENT.try_with(Cell::take).ok());
+    let mut tables = lent.flatten().ok_or(OUTSIDE)?;
     let result = f(tables.get_or_insert_default());
-    LENT.set(Some(tables));
+    LENT.set(tables);
+    LOAN.set(Loan::Tables);
     result
 }
 
@@ -136,21 +186,48 @@ pub struct Writer {
 impl Writer {
     /// Adds a value.
     #[must_use]
+    #[inline(always)]
     pub fn put<T: Serialize + ?Sized>(mut self, value: &T) -> Self {
-        let bytes = match self.bytes.capacity() {
-            0 => link::spare_body(),
-            _ => std::mem::take(&mut self.bytes),
-        };
-        match lend(&mut self.tables, || cbor4ii::serde::to_vec(bytes, &value)) {
-            Ok(bytes) => self.bytes = bytes,
-            Err(EncodeError::Custom(why)) => _ = self.failure.get_or_insert(why.into()),
-            Err(error) => _ = self.failure.get_or_insert(error.to_string()),
-        }
+        self.add(value);
         self
     }
 
-    #[inline]
+    #[inline(always)]
+    pub(crate) fn add<T: Serialize + ?Sized>(&mut self, value: &T) {
+        if self.bytes.capacity() == 0 {
+            self.bytes = link::spare_body();
+        }
+        let mut serializer = Serializer::new(Output(&mut self.bytes));
+        if let Err(error) = lend(&mut self.tables, || value.serialize(&mut serializer)) {
+            self.failure.get_or_insert_with(|| match error {
+                EncodeError::Custom(why) => why.into(),
+                error => error.to_string(),
+            });
+        }
+    }
+
+    /// Its bytes, if they are all that there is to send.
+    #[inline(always)]
+    pub(crate) fn only_bytes(&self) -> Option<&[u8]> {
+        let is_within_limit = self.bytes.len() <= limits::MESSAGE_BYTES;
+        (self.tables.is_none() && self.failure.is_none() && is_within_limit).then_some(&self.bytes)
+    }
+
+    #[inline(always)]
+    pub(crate) fn recycle(self) {
+        link::recycle(self.bytes);
+    }
+
+    #[inline(always)]
     pub(crate) fn finish(self) -> Result<Parcel, Error> {
+        match self.only_bytes() {
+            Some(_) => Ok(Parcel::of(self.bytes)),
+            None => self.finish_any(),
+        }
+    }
+
+    #[cold]
+    fn finish_any(self) -> Result<Parcel, Error> {
         let Attachments { fds, objects, .. } = self.tables.map(|it| *it).unwrap_or_default();
         for (what, count, limit) in [
             ("bytes", self.bytes.len(), limits::MESSAGE_BYTES),
@@ -180,8 +257,22 @@ pub struct Reader {
 }
 
 impl Reader {
-    #[inline]
-    pub(crate) fn new(parcel: Parcel) -> Result<Self, String> {
+    /// Leaves the parcel empty.
+    #[inline(always)]
+    pub(crate) fn new(parcel: &mut Parcel) -> Result<Self, String> {
+        match (parcel.has_only_bytes(), &mut parcel.body) {
+            (true, Body::Inline(bytes)) => Ok(Self {
+                inline: std::mem::take(bytes),
+                mapped: None,
+                position: 0,
+                tables: None,
+            }),
+            _ => Self::of_any(std::mem::take(parcel)),
+        }
+    }
+
+    #[cold]
+    fn of_any(parcel: Parcel) -> Result<Self, String> {
         let (inline, mapped) = match parcel.body {
             Body::Inline(bytes) => (bytes, None),
             Body::Bulk(memory, len) => {
@@ -190,8 +281,7 @@ impl Reader {
             }
             Body::Lost(_) => return Err("there is no room for its fds".into()),
         };
-        let is_plain = parcel.fds.is_empty() && parcel.objects.is_empty();
-        let tables = (!is_plain).then(|| {
+        let tables = (!parcel.fds.is_empty() || !parcel.objects.is_empty()).then(|| {
             Box::new(Attachments {
                 fds: parcel.fds,
                 objects: parcel.objects,
@@ -207,6 +297,7 @@ impl Reader {
     }
 
     /// Past the last value it reads a null, so an argument that was added later can be an `Option`.
+    #[inline]
     pub(crate) fn read<T: DeserializeOwned>(&mut self) -> Result<T, String> {
         let all = self.mapped.as_deref().unwrap_or(&self.inline);
         let rest = &all[self.position..];
@@ -228,6 +319,20 @@ impl Drop for Reader {
     #[inline]
     fn drop(&mut self) {
         link::recycle(std::mem::take(&mut self.inline));
+    }
+}
+
+/// The crate's own writer would move the bytes in and out for each value.
+struct Output<'a>(&'a mut Vec<u8>);
+
+impl enc::Write for Output<'_> {
+    type Error = TryReserveError;
+
+    #[inline(always)]
+    fn push(&mut self, bytes: &[u8]) -> Result<(), TryReserveError> {
+        self.0.try_reserve(bytes.len())?;
+        self.0.extend_from_slice(bytes);
+        Ok(())
     }
 }
 
