@@ -292,6 +292,7 @@ impl Driver {
                 Step::Message | Step::IdlePass => {}
                 Step::Again => continue,
                 Step::Quit => return Ok((Turn::Quit, Timestamp::MAX)),
+                Step::Wait(_) if !self.reader.borrow_mut().is_out_of_plain() => continue,
                 Step::Wait(limit) => {
                     // A watch that leaves its fd ready makes no new edge.
                     if !self.core.watches.is_empty()

@@ -18,7 +18,7 @@ pub(crate) struct Snapshot {
     /// The first barriers, in order.
     pub(crate) barriers: Vec<Entry>,
     pub(crate) pending: usize,
-    /// How many slots for plain messages were ever reserved, and how many the looper has passed.
+    /// How many plain slots there are up to the latest message, and how many the looper has passed.
     pub(crate) posted: u64,
     pub(crate) passed: u64,
     /// The earliest true due time of the timed messages that no barrier holds.

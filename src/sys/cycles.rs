@@ -33,13 +33,15 @@ fn read_clock() -> Option<u64> {
 #[inline(always)]
 fn count() -> u64 {
     #[cfg(target_arch = "x86_64")]
-    // SAFETY: every x86-64 processor has the instruction.
+    // SAFETY: every x86-64 processor has the instruction. In a process that has forbidden it, it
+    // raises a signal, as the clock itself then does.
     return unsafe { std::arch::x86_64::_rdtsc() };
     #[cfg(not(target_arch = "x86_64"))]
     0
 }
 
-/// Whether there is a counter that keeps its rate in every state of the processor, sleep included.
+/// Whether there is a counter that keeps its rate, even while the processor idles. It may still jump
+/// at a suspend or a change of CPU, which makes the last reading look old.
 fn is_steady() -> bool {
     #[cfg(target_arch = "x86_64")]
     {

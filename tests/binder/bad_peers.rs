@@ -263,6 +263,30 @@ fn a_peer_that_breaks_the_protocol_is_told_why_and_leaves_nothing_behind() {
 }
 
 #[test]
+fn a_looper_that_reads_a_link_itself_finds_the_same_misdeeds() {
+    let misdeeds: &[Misdeed] = &[
+        ("malformed", |m| m.write(&[1, 99], &[], &[])),
+        ("answers no call", |m| m.write(&[2, 0, 0, 0], &[], &[])),
+        ("is no header", |m| m.entry(u64::MAX, &[], &[])),
+        ("is no header", |m| m.entry(1 | 40_000 << 32, &[], &[])),
+        ("fds were not sent", |m| m.entry(0x2_0101, &[6, 1], &[])),
+    ];
+    let scene = Scene::new();
+    for (reason, misdeed) in misdeeds {
+        let mut mock = scene.join();
+        let doorbell = mock.doorbell();
+        let note = call(None, mock.lab, "test.Lab/note", &[]);
+        mock.batch_for(&doorbell, |mock| {
+            mock.write(&note, b"\x00\xA2\x64secs\0\x65nanos\0", &[]);
+            misdeed(mock);
+        });
+        let farewell = mock.farewell();
+        assert!(farewell.contains(reason), "{reason}: {farewell:?}");
+        scene.assert_nothing_is_left(reason);
+    }
+}
+
+#[test]
 fn a_ring_that_never_ends_costs_others_only_their_turns() {
     let scene = Scene::new();
     let mut mock = scene.join();

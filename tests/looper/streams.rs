@@ -1,9 +1,11 @@
 //! Threads that post many messages in a row, and so reserve several slots at a time.
 
+use std::os::unix::net::UnixStream;
 use std::sync::Barrier;
 use std::thread;
+use std::time::Duration;
 
-use frameloop::looper::{Looper, PostError, Repeat};
+use frameloop::looper::{Interest, Looper, PostError, Repeat};
 
 use crate::support::*;
 
@@ -49,6 +51,19 @@ fn streams_that_take_turns_keep_their_order() {
 }
 
 #[test]
+fn a_stream_follows_that_of_a_thread_that_has_ended() {
+    let (looper, log) = (Looper::new().unwrap(), Log::new());
+    for round in 0..20 {
+        let (handler, log) = (looper.handler(), log.clone());
+        let stream = move || (0..100).for_each(|n| _ = handler.post(log.of(round * 100 + n)));
+        thread::spawn(stream).join().unwrap();
+    }
+    assert_eq!(looper.handler().pending(), 2000);
+    drain(&looper);
+    assert!(log.take() == Vec::from_iter(0..2000));
+}
+
+#[test]
 fn what_a_message_adds_sees_the_rest_of_its_stream() {
     let (looper, log) = (Looper::new().unwrap(), Log::new());
     let (local, handler, own) = (looper.local(), looper.handler(), log.clone());
@@ -63,4 +78,25 @@ fn what_a_message_adds_sees_the_rest_of_its_stream() {
     let _idle = looper.local().on_idle(quit);
     looper.run().unwrap();
     assert_eq!(log.take().len(), 301);
+}
+
+#[test]
+fn a_turn_passes_a_stream_that_has_stopped_though_an_fd_stays_ready() {
+    let (looper, log) = (Looper::new().unwrap(), Log::new());
+    let (handler, (socket, _other)) = (looper.handler(), UnixStream::pair().unwrap());
+    let _watch = (looper.local()).watch(socket, Interest::Write, |_, _| Repeat::Again);
+    (0..100).for_each(|_| _ = handler.post(|| ()));
+    thread::scope(|scope| _ = scope.spawn(|| handler.post(log.of("last"))));
+    looper.turn(Duration::MAX).unwrap();
+    assert_eq!(log.take(), ["last"]);
+}
+
+#[test]
+fn nothing_is_pending_once_a_stream_has_run() {
+    let looper = thread("looper");
+    for _ in 0..200 {
+        (0..100).for_each(|_| _ = looper.post(|()| ()));
+        looper.call(Duration::MAX, |()| ()).unwrap();
+        assert!((0..20).all(|_| looper.handler().pending() == 0));
+    }
 }

@@ -1,7 +1,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use frameloop::looper::{LooperThread, Repeat};
+use frameloop::looper::{Handler, LooperThread, Repeat};
 use frameloop::record::CallbackKind;
 use frameloop::time::{Clock, Simulation};
 use frameloop::watchdog::{Alert, Problem, Stage, Watchdog, Watched};
@@ -122,6 +122,19 @@ fn a_backlog_of_quick_messages_is_reported() {
         };
         assert_eq!(site.label(), Some("flood"));
     }
+}
+
+#[test]
+fn a_long_chain_of_messages_is_no_backlog() {
+    fn work(handler: Handler) {
+        handler.clone().post(|| work(handler)).unwrap();
+        Clock::current().work(ms(100));
+    }
+    let rig = Rig::new();
+    let handler = rig.worker.handler().clone();
+    rig.worker.post(|()| work(handler)).unwrap();
+    rig.advance(30_000);
+    assert_eq!(rig.alerts.take(), []);
 }
 
 #[test]

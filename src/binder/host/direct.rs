@@ -26,7 +26,11 @@ impl DirectCalls {
                 return None;
             };
             let known = self.request.as_ref().map(|it| &it.target);
-            let target = match known.filter(|it| it.id == call.object && steps == self.steps) {
+            // If the kept object has been released, its drop must come before this call.
+            if known.is_some() && steps != self.steps {
+                return None;
+            }
+            let target = match known.filter(|it| it.id == call.object) {
                 Some(target) => target,
                 None => new_target.insert(peer.exported(call.object)?),
             };

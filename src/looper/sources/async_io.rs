@@ -28,7 +28,7 @@ pub struct Async<T> {
     /// It ends before the fd is closed.
     _watch: Watch,
     io: T,
-    /// The fd, if it is a `TcpStream`. Its calls then skip libc, which makes each a cancellation point.
+    /// The fd, if it is a `TcpStream`. Its calls then skip libc, whose check for cancellation takes time.
     tcp: Option<fn(&T) -> BorrowedFd<'_>>,
     state: Rc<State>,
     local: Local,
@@ -63,7 +63,9 @@ impl Direction {
     }
 
     fn add(&self, waker: &Waker) {
-        let first = self.first.take().unwrap_or_else(|| waker.clone());
+        let Some(first) = self.first.take() else {
+            return self.first.set(Some(waker.clone()));
+        };
         let is_known = first.will_wake(waker);
         self.first.set(Some(first));
         if !is_known && !self.others.borrow().iter().any(|it| it.will_wake(waker)) {

@@ -82,13 +82,13 @@ impl<T, H: Host> Inbox<T, H> {
         let Some((before, payload)) = found.slot().cancel(|state| found.matches(state)) else {
             return Cancel::Missed;
         };
-        if !ticket.is_timed() {
-            self.progress.0.removed.fetch_add(1, Release);
-        }
         match (before.is(Status::Reserved), ticket.is_timed()) {
             (true, _) => return Cancel::Missed,
             (false, true) => self.end_timed(before.kind()),
-            (false, false) => self.free_place(),
+            (false, false) => {
+                self.progress.0.removed.fetch_add(1, Release);
+                self.free_place();
+            }
         }
         if before.is(Status::Pending) {
             // SAFETY: this thread ended the pending state, and has the payload.
@@ -97,13 +97,6 @@ impl<T, H: Host> Inbox<T, H> {
             self.notify();
         }
         Cancel::Done(payload)
-    }
-
-    /// Ends a plain slot's reservation, unless it has been published.
-    pub(super) fn revoke(&self, slot: &Slot<T>) {
-        if slot.cancel(|state| state.is(Status::Reserved)).is_some() {
-            self.progress.0.removed.fetch_add(1, Release);
-        }
     }
 
     pub(crate) fn lift_barrier(&self, ticket: Ticket) {

@@ -59,7 +59,7 @@ impl<T, H: Host> Cursor<T, H> {
     /// Takes the message that it is at, if that is still in the state `seen`.
     #[inline(always)]
     pub(super) fn claim(&mut self, seen: State) -> Option<Message<T>> {
-        // No load can pass the compare-and-swap, so all that can be is read before it.
+        // A load after the compare-and-swap would wait for it, so these come first.
         let (inbox, slot, next) = (&*self.inbox, self.slot()?, self.offset + 1);
         if self.offset + PREFETCHED < self.reserved {
             let slots = self.slots.cast::<Aligned<T>>().as_ptr();
@@ -131,7 +131,7 @@ impl<T, H: Host> Cursor<T, H> {
                 spins += 1;
                 hint::spin_loop();
             } else if let Some(slot) = self.slot() {
-                self.inbox.revoke(slot);
+                slot.revoke();
             }
         }
     }

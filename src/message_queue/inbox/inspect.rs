@@ -11,7 +11,7 @@ use crate::message_queue::{Host, Key, Kind, Owner, Snapshot, Ticket};
 use crate::time::Timestamp;
 
 impl<T, H: Host> Inbox<T, H> {
-    /// How many messages are pending. Posts that are under way may be counted.
+    /// How many messages are pending. A post that is under way may be counted, with its new lease.
     pub(crate) fn pending(&self) -> usize {
         let (progress, counts) = (&self.progress.0, &self.counts.0);
         if self.control.0.flags().has(Flags::CLOSED) {
@@ -57,7 +57,7 @@ impl<T, H: Host> Inbox<T, H> {
     /// The first `limit` entries, and figures about them all. With a `limit` of 0 this does not
     /// look through the plain messages.
     pub(crate) fn snapshot(&self, limit: usize) -> Snapshot {
-        let (passed, posted) = (self.progress.0.passed(), self.plain.reserved());
+        let (passed, posted) = (self.progress.0.passed(), self.used_until());
         let pending = self.pending();
         let mut snapshot = Snapshot {
             pending,

@@ -5,13 +5,12 @@
 //! slot has been reserved, which keeps the order. To other threads they are reservations like any
 //! other, and can be revoked.
 
-use std::ops::Range;
 use std::ptr;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::Inbox;
 use super::plain::{Aligned, Tail};
-use super::slot::{Slot, Status};
+use super::slot::Slot;
 use super::sync::poster::{self, Streak};
 use super::sync::{AtomicPtr, AtomicU64, BLOCK_LEN, LEASE_AFTER, LEASE_LEN};
 use crate::message_queue::{Host, Ticket};
@@ -23,8 +22,8 @@ const PREFETCHED: usize = 16;
 /// Only the thread with its [number](poster::lease_number) writes it.
 #[repr(align(64))]
 pub(super) struct Lease<T> {
-    /// How many of its slots are unused. They are its last ones.
-    left: AtomicU64,
+    /// The bits of an [`Unused`].
+    unused: AtomicU64,
     /// The tail as its reservation left it, which may be past the end of the block.
     tail: AtomicU64,
     /// The slot after its last, and that slot's ticket's bits.
@@ -34,10 +33,37 @@ pub(super) struct Lease<T> {
     end_of_block: AtomicPtr<Aligned<T>>,
 }
 
+/// The slots of a thread's leases that never held a message. In the low byte is how many are left
+/// at the end of the latest, and above it how many were given back. They share a word so that
+/// giving back never changes the count of pending messages, even for a moment.
+#[derive(Clone, Copy)]
+struct Unused(u64);
+
+impl Unused {
+    #[inline(always)]
+    fn left(self) -> u64 {
+        const { assert!(LEASE_LEN <= 256) };
+        self.0 % 256
+    }
+
+    fn total(self) -> u64 {
+        self.0 / 256 + self.left()
+    }
+
+    fn given_back(self) -> Self {
+        Self(self.total() * 256)
+    }
+}
+
 impl<T> Lease<T> {
+    #[inline(always)]
+    fn unused(&self) -> Unused {
+        Unused(self.unused.load(Acquire))
+    }
+
     pub(super) fn new() -> Self {
         Self {
-            left: AtomicU64::new(0),
+            unused: AtomicU64::new(0),
             tail: AtomicU64::new(0),
             end: AtomicPtr::new(ptr::null_mut()),
             end_ticket: AtomicU64::new(0),
@@ -51,12 +77,6 @@ fn prefetch_after<T>(slot: *mut Aligned<T>, end_of_block: *mut Aligned<T>) {
     if slot.wrapping_add(PREFETCHED) < end_of_block {
         prefetch(slot.wrapping_add(PREFETCHED));
     }
-}
-
-/// The offsets in its block of a lease's unused slots.
-fn unused_offsets(tail: Tail, left: u64) -> Range<usize> {
-    let end = tail.offset().min(BLOCK_LEN);
-    end - left as usize..end
 }
 
 impl<T, H: Host> Inbox<T, H> {
@@ -75,10 +95,11 @@ impl<T, H: Host> Inbox<T, H> {
     #[inline(always)]
     pub(super) unsafe fn reserve_leased(&self) -> Option<(&Slot<T>, Ticket)> {
         if let Some(lease) = self.leases.get(poster::lease_number())
-            && let left @ 1.. = lease.left.load(Relaxed)
+            && let unused = lease.unused()
+            && let left @ 1.. = unused.left()
             && lease.tail.load(Relaxed) == self.plain.tail().0
         {
-            lease.left.store(left - 1, Release);
+            lease.unused.store(unused.0 - 1, Release);
             let slot = lease.end.load(Relaxed).wrapping_sub(left as usize);
             prefetch_after(slot, lease.end_of_block.load(Relaxed));
             let ticket = Ticket::plain_after(lease.end_ticket.load(Relaxed), -(left as isize));
@@ -96,6 +117,8 @@ impl<T, H: Host> Inbox<T, H> {
         let streak = poster::streak();
         let lease = (streak.len >= LEASE_AFTER).then(|| {
             poster::take_lease_number();
+            // A thread that had this number before may have left some of its lease.
+            self.end_lease();
             self.leases.get(poster::lease_number())
         });
         let (lease, count) = lease
@@ -120,7 +143,8 @@ impl<T, H: Host> Inbox<T, H> {
             lease.end_ticket.store(end_ticket.to_bits(), Relaxed);
             lease.end_of_block.store(end_of_block, Relaxed);
             lease.tail.store(tail.after(count).0, Release);
-            lease.left.store((end - tail.offset() - 1) as u64, Release);
+            let left = (end - tail.offset() - 1) as u64;
+            lease.unused.store(lease.unused().0 + left, Release);
         }
         if tail.offset() == 0 {
             (0..PREFETCHED.min(BLOCK_LEN)).for_each(|it| prefetch(slots.wrapping_add(it)));
@@ -133,16 +157,16 @@ impl<T, H: Host> Inbox<T, H> {
 
     #[inline]
     pub(super) fn has_lease(&self) -> bool {
-        (self.leases.get(poster::lease_number())).is_some_and(|it| it.left.load(Relaxed) > 0)
+        (self.leases.get(poster::lease_number())).is_some_and(|it| it.unused().left() > 0)
     }
 
     /// Gives back what is left of this thread's lease.
     #[inline]
     pub(super) fn end_lease(&self) {
         if let Some(lease) = self.leases.get(poster::lease_number())
-            && let left @ 1.. = lease.left.load(Relaxed)
+            && let left @ 1.. = lease.unused().left()
         {
-            lease.left.store(0, Release);
+            lease.unused.store(lease.unused().given_back().0, Release);
             self.give_back_unused(Tail(lease.tail.load(Relaxed)), left);
         }
     }
@@ -151,24 +175,25 @@ impl<T, H: Host> Inbox<T, H> {
     fn give_back_unused(&self, tail: Tail, left: u64) {
         poster::set_streak(Streak::NONE);
         if let Some(block) = self.plain.get(tail.index()) {
-            for slot in &block.slots()[unused_offsets(tail, left)] {
-                self.revoke(&slot.0);
+            let end = tail.offset().min(BLOCK_LEN);
+            for slot in &block.slots()[end - left as usize..end] {
+                slot.0.revoke();
             }
             // SAFETY: slots that were never published are given back by their poster alone.
             unsafe { block.release(left) };
         }
     }
 
-    /// How many leased slots are neither used nor revoked. A lease that changes meanwhile has none.
+    /// How many slots of all leases have held no message, so far.
     pub(super) fn unused_slots(&self) -> u64 {
-        let count = |lease: &Lease<T>| {
-            let (tail, left) = (Tail(lease.tail.load(Acquire)), lease.left.load(Acquire));
-            let is_steady = left > 0 && lease.tail.load(Acquire) == tail.0;
-            let block = is_steady.then(|| self.plain.get(tail.index()))??;
-            let is_same = tail.has_same_block(Tail::new(block.index(), block.sequence()));
-            let slots = block.slots()[unused_offsets(tail, left)].iter();
-            is_same.then(|| slots.filter(|it| it.0.state().is(Status::Reserved)).count() as u64)
-        };
-        self.leases.iter().filter_map(count).sum()
+        self.leases.iter().map(|it| it.unused().total()).sum()
+    }
+
+    /// How many slots were reserved before the one that the latest poster would use next.
+    pub(super) fn used_until(&self) -> u64 {
+        let (reserved, tail) = (self.plain.reserved(), self.plain.tail());
+        let mut leases = self.leases.iter();
+        let latest = leases.find(|it| it.tail.load(Acquire) == tail.0);
+        reserved.saturating_sub(latest.map_or(0, |it| it.unused().left()))
     }
 }

@@ -63,8 +63,9 @@ pub(crate) struct Inbox<T, H> {
 /// What has become of the plain slots.
 struct Progress {
     claimed: AtomicU64,
-    /// Those that were cancelled or revoked, once the looper has passed them and at once.
+    /// Those that the looper has passed without claiming.
     skipped: AtomicU64,
+    /// Those that were cancelled, or given back by a post that failed. A lease counts its own.
     removed: AtomicU64,
 }
 

@@ -308,7 +308,8 @@ impl<T> Plain<T> {
     /// Frees the slots of each vacant block, since one idle thread's lease can keep a whole bucket.
     pub(super) fn shrink(&self) {
         self.blocks.for_each(|_, block| {
-            // SAFETY: nothing refers to spare slots.
+            // SAFETY: a shortcut or a lease may point at spare slots, but neither is followed
+            // without a reserved slot.
             let was_freed = unsafe { free_slots(&block.spare) };
             self.allocated.fetch_sub(was_freed.into(), Relaxed);
         });

@@ -21,7 +21,7 @@ impl<T, H: Host> Inbox<T, H> {
     /// The short way for a plain message, open only to a thread with a lease. Otherwise the payload
     /// comes back, for [`post`](Self::post).
     ///
-    /// All its calls are cold, so a closure goes from registers straight to its slot.
+    /// It calls other functions only in rare cases, so a closure goes from registers straight to its slot.
     #[inline(always)]
     pub(crate) fn post_leased(
         &self,
@@ -176,7 +176,8 @@ impl<T, H: Host> Inbox<T, H> {
     #[inline(never)]
     fn abandon(&self, ticket: Ticket, payload: T) -> T {
         if let Some(found) = self.find(ticket) {
-            self.revoke(found.slot());
+            found.slot().revoke();
+            self.progress.0.removed.fetch_add(1, Release);
             // SAFETY: a slot that was never published is given back by its poster alone.
             unsafe { found.give_back() };
         }

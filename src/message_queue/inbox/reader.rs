@@ -298,7 +298,14 @@ impl<T, H: Host> Reader<T, H> {
     /// When the looper must stop waiting, by `limit` at the latest; or `None` if that is now.
     pub(crate) fn wait_until(&mut self, limit: Timestamp) -> Option<Timestamp> {
         let until = self.inbox().alarm_for(self.wait.until).min(limit);
-        (!self.is_due(until)).then_some(until)
+        if !self.is_due(until) {
+            return Some(until);
+        }
+        // Otherwise only a sleep would pass an idle thread's lease, and none may come for long.
+        if !self.wait.has_plain && !self.cursor.is_at(self.inbox().plain.tail()) {
+            self.cursor.peek_thoroughly();
+        }
+        None
     }
 
     /// Begins a sleep after [`Next::Wait`], to end by `limit`, and returns when it must end.

@@ -33,7 +33,7 @@ pub(super) struct Slab<E, const UNIT: u32> {
     /// A bit for each bucket that has marks.
     marked: AtomicU64,
     capacity: AtomicU64,
-    /// The lowest bucket that has room.
+    /// Usually the lowest bucket that has room.
     lowest: Hint,
     owns: PhantomData<Box<E>>,
 }
@@ -149,7 +149,7 @@ impl<E: Entry, const UNIT: u32> Slab<E, UNIT> {
         }
     }
 
-    /// Takes a vacant entry from the lowest bucket that has one, until [`Ref::give_back`].
+    /// Takes a vacant entry from a low bucket, until [`Ref::give_back`].
     #[inline(always)]
     pub(super) fn take(&self) -> Option<Ref<'_, E>> {
         let lowest = self.lowest.load(Relaxed) as usize;

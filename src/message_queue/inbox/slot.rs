@@ -146,7 +146,7 @@ impl<T> Slot<T> {
     }
 
     /// Fills the slot in, and moves it from `reserved` to `pending`. If the reservation has been
-    /// revoked, the payload comes back. With no `reserved`, a revocation is overridden.
+    /// revoked, the payload comes back. `reserved` is `None` if no other thread can revoke it.
     ///
     /// # Safety
     /// The reservation must be the caller's, and is used up.
@@ -226,6 +226,11 @@ impl<T> Slot<T> {
         // SAFETY: this thread has ended the pending state.
         let payload = before.is(Status::Pending).then(|| unsafe { self.take() });
         Some((before, payload.flatten()))
+    }
+
+    /// Ends its reservation, unless it has been published.
+    pub(super) fn revoke(&self) {
+        self.cancel(|state| state.is(Status::Reserved));
     }
 
     /// Moves a pending slot to `Lent`, or a lent one to `Awaited`, if it is still in `seen`.
