@@ -115,7 +115,7 @@ impl<T, H: Host> Inbox<T, H> {
     unsafe fn reserve_anew(&self) -> Option<(&Slot<T>, Ticket)> {
         self.end_lease();
         let streak = poster::streak();
-        let lease = (streak.len >= LEASE_AFTER).then(|| {
+        let lease = (LEASE_AFTER..).contains(&streak.len).then(|| {
             poster::take_lease_number();
             // A thread that had this number before may have left some of its lease.
             self.end_lease();
