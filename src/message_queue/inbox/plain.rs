@@ -4,6 +4,7 @@
 //! sequence and are not linked, so whoever finishes with one gives it back, wherever it is.
 
 use std::marker::PhantomData;
+use std::mem::ManuallyDrop;
 use std::ops::Deref;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::{array, ptr, slice};
@@ -15,6 +16,10 @@ use super::sync::{AtomicPtr, AtomicU32, AtomicU64, BLOCK_LEN, SHORTCUTS};
 use crate::message_queue::Ticket;
 
 pub(super) const LEN: u64 = BLOCK_LEN as u64;
+
+/// The unused slots after a block. A processor's prefetcher runs on past the end of one, and would
+/// otherwise take the next block's first slots from the other side of a stream, which halves its speed.
+const GAP: usize = BLOCK_LEN * 3 / 16;
 
 /// A slot has a cache line to itself.
 #[repr(align(64))]
@@ -37,6 +42,13 @@ pub(super) struct Block<T> {
     owns: PhantomData<Box<[Aligned<T>]>>,
 }
 
+fn allocate_slots<T>() -> *mut Aligned<T> {
+    let mut slots = ManuallyDrop::new(Vec::with_capacity(BLOCK_LEN + GAP));
+    let slot = || Aligned(Slot::new(State::empty(Status::Reserved, 0)));
+    slots.resize_with(BLOCK_LEN, slot);
+    slots.as_mut_ptr()
+}
+
 /// Frees a block's slots, and returns whether `place` had any.
 ///
 /// # Safety
@@ -44,8 +56,8 @@ pub(super) struct Block<T> {
 unsafe fn free_slots<T>(place: &AtomicPtr<Aligned<T>>) -> bool {
     let slots = place.swap(ptr::null_mut(), Acquire);
     if !slots.is_null() {
-        // SAFETY: they came from such a box, and the swap has made them this thread's.
-        drop(unsafe { Box::from_raw(ptr::slice_from_raw_parts_mut(slots, BLOCK_LEN)) });
+        // SAFETY: they came from `allocate_slots`, and the swap has made them this thread's.
+        drop(unsafe { Vec::from_raw_parts(slots, BLOCK_LEN, BLOCK_LEN + GAP) });
     }
     !slots.is_null()
 }
@@ -228,8 +240,7 @@ impl<T> Plain<T> {
         let block = self.blocks.take()?;
         let mut slots = block.spare.swap(ptr::null_mut(), Acquire);
         if slots.is_null() {
-            let slot = |_| Aligned(Slot::<T>::new(State::empty(Status::Reserved, 0)));
-            slots = Box::into_raw(Box::from_iter((0..BLOCK_LEN).map(slot))).cast();
+            slots = allocate_slots();
             self.allocated.fetch_add(1, Relaxed);
         }
         block.slots.store(slots, Relaxed);
