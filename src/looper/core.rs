@@ -13,13 +13,13 @@ use slab::Slab;
 use super::Handler;
 use super::observer::Observers;
 use super::running::Activity;
-use super::shared::Shared;
+use super::shared::{Shared, System};
 use super::sources::idle::IdleHandlers;
 use super::sources::mailbox::Mailboxes;
 use super::sources::task::Tasks;
 use super::sources::timer::Timers;
 use super::sources::watch::Watches;
-use crate::message_queue::{Callback, LocalCallback, Message, is_oversized};
+use crate::message_queue::{Callback, LocalCallback, Message, Reader, is_oversized};
 use crate::record::{CallbackKind, CallbackRecord, Origin};
 use crate::time::Timestamp;
 
@@ -33,6 +33,8 @@ pub(super) struct Core {
     pub(super) shared: Arc<Shared>,
     /// The one that [`Looper::handler`](super::Looper::handler) gives.
     pub(super) handler: Handler,
+    /// It is never borrowed while a callback runs.
+    pub(super) reader: RefCell<Reader<Callback, System>>,
     pub(super) closures: RefCell<Slab<LocalCallback>>,
     pub(super) idle: IdleHandlers,
     pub(super) watches: Watches,
@@ -46,6 +48,7 @@ pub(super) struct Core {
     serial: Cell<u64>,
     depth: Cell<u32>,
     needs_checks: Cell<bool>,
+    is_in_batch: Cell<bool>,
 }
 
 /// Ends a callback, after a panic too, and says which is running then.
@@ -68,11 +71,12 @@ impl Drop for Leave<'_> {
 }
 
 impl Core {
-    pub(super) fn install(handler: Handler) -> Rc<Self> {
+    pub(super) fn install(handler: Handler, reader: Reader<Callback, System>) -> Rc<Self> {
         let core = Rc::new(Self {
             shared: Arc::clone(&handler.shared),
             is_simulated: handler.clock().is_simulated(),
             handler,
+            reader: RefCell::new(reader),
             closures: RefCell::default(),
             idle: IdleHandlers::default(),
             watches: Watches::default(),
@@ -84,6 +88,7 @@ impl Core {
             serial: Cell::new(0),
             depth: Cell::new(0),
             needs_checks: Cell::new(true),
+            is_in_batch: Cell::new(false),
         });
         CURRENT.with(|current| current.replace(Rc::downgrade(&core)));
         core
@@ -127,26 +132,45 @@ impl Core {
     /// For whatever adds a watch, an observer or an idle handler.
     pub(super) fn start_checking(&self) {
         self.needs_checks.set(true);
+        self.end_batch();
     }
 
-    /// Runs messages for as long as none [needs checks](Self::needs_checks), and returns how many.
     #[inline(always)]
-    pub(super) fn run_messages(
-        &self,
-        mut next: impl FnMut() -> Option<Message<Callback>>,
-    ) -> usize {
-        let (running, before) = (&self.shared.running, self.serial.get());
+    pub(super) fn next_plain(&self) -> Option<Message<Callback>> {
+        let owner = self.mailboxes.owner.get();
+        self.reader.borrow_mut().next_plain(owner)
+    }
+
+    /// Runs a batch: plain messages of one owner, for as long as none [needs checks](Self::needs_checks).
+    /// Returns how many. It is a function of its own, so that its values stay in registers.
+    #[inline(never)]
+    pub(super) fn run_batch(&self) -> usize {
+        let before = self.serial.get();
         let _leave = Leave::after_entering(self, None);
-        while !self.needs_checks.get()
-            && let Some(Message {
-                origin, payload, ..
-            }) = next()
-        {
-            self.idle.owe_pass();
-            running.set(Some(self.next_activity(CallbackKind::Message, origin)));
-            payload.run();
+        self.is_in_batch.set(true);
+        while let Some(callback) = self.next_of_batch() {
+            callback.run();
         }
+        self.end_batch();
         (self.serial.get() - before) as usize
+    }
+
+    /// Begins the batch's next message, which the caller must run. A message may call this as its last
+    /// act, and so keep what it has looked up.
+    #[inline(always)]
+    pub(super) fn next_of_batch(&self) -> Option<Callback> {
+        if !self.is_in_batch.get() {
+            return None;
+        }
+        let message = self.next_plain()?;
+        self.idle.owe_pass();
+        let activity = self.next_activity(CallbackKind::Message, message.origin);
+        self.shared.running.set(Some(activity));
+        Some(message.payload)
+    }
+
+    pub(super) fn end_batch(&self) {
+        self.is_in_batch.set(false);
     }
 
     #[inline(always)]

@@ -11,7 +11,7 @@ use super::running::Activity;
 use super::shared::System;
 use super::spin::{SPIN, SpinPolicy};
 use super::{Handler, LooperError, Turn};
-use crate::message_queue::{Callback, GATHER, Gathering, Message, Next, Reader};
+use crate::message_queue::{Callback, GATHER, Gathering, Next, Reader};
 use crate::sys::poll::{self, Events};
 use crate::time::{Driven, Timestamp, Wait};
 
@@ -23,7 +23,6 @@ const MAX_TURN_STEPS: u32 = 1024;
 /// Nothing here is borrowed while a callback runs, so a callback can take a turn of its own.
 pub(super) struct Driver {
     pub(super) core: Rc<Core>,
-    reader: RefCell<Reader<Callback, System>>,
     /// What the last poll found. A turn inside a watch, or after its panic, serves the rest.
     events: RefCell<Events>,
     spin: RefCell<SpinPolicy>,
@@ -68,8 +67,7 @@ impl Driver {
     pub(super) fn new(handler: Handler, reader: Reader<Callback, System>) -> Self {
         let may_spin = !handler.clock().is_simulated() && poll::has_several_cpus();
         Self {
-            core: Core::install(handler),
-            reader: RefCell::new(reader),
+            core: Core::install(handler, reader),
             events: RefCell::default(),
             spin: RefCell::new(SpinPolicy::new(may_spin)),
             gathering: RefCell::new(Gathering::new(may_spin)),
@@ -80,6 +78,7 @@ impl Driver {
 
     fn enter(&self) -> Result<Entered<'_>, LooperError> {
         self.core.renew_after_fork()?;
+        self.core.end_batch();
         Ok(Entered {
             driver: self,
             was_running: self.is_running.replace(true),
@@ -92,7 +91,7 @@ impl Driver {
         let (core, mut streak) = (&*self.core, 0);
         loop {
             if !core.needs_checks() {
-                streak += self.run_plain_messages(core);
+                streak += core.run_batch();
             }
             match self.step(core)? {
                 Step::Message => streak += 1,
@@ -109,34 +108,18 @@ impl Driver {
         if core.needs_checks() {
             self.between_messages()?;
         }
-        let Some(message) = self.next_plain(core) else {
+        let Some(message) = core.next_plain() else {
             return Ok(self.general_step());
         };
         core.run_message(message);
         Ok(Step::Message)
     }
 
-    /// Takes as many such steps as it can, and returns how many. It is a function of its own, so
-    /// that its values stay in registers.
-    #[inline(never)]
-    fn run_plain_messages(&self, core: &Core) -> usize {
-        core.run_messages(
-            #[inline(always)]
-            || self.next_plain(core),
-        )
-    }
-
-    #[inline(always)]
-    fn next_plain(&self, core: &Core) -> Option<Message<Callback>> {
-        let owner = core.mailboxes.owner.get();
-        self.reader.borrow_mut().next_plain(owner)
-    }
-
     #[inline(never)]
     fn general_step(&self) -> Step {
         let core = &*self.core;
         core.mailboxes.release_delivered();
-        let next = self.reader.borrow_mut().next();
+        let next = self.core.reader.borrow_mut().next();
         match next {
             Next::Run(message) => {
                 core.mailboxes.owner.set(message.owner);
@@ -150,7 +133,7 @@ impl Driver {
             }
             Next::Wait { draining: true, .. } => Step::Wait(Timestamp::MAX),
             Next::Wait { until, stalled, .. } if !stalled => {
-                if core.idle.wants_pass() && !self.reader.borrow_mut().is_out_of_plain() {
+                if core.idle.wants_pass() && !self.core.reader.borrow_mut().is_out_of_plain() {
                     Step::Again
                 } else if core.run_idle_pass(until) {
                     Step::IdlePass
@@ -197,7 +180,7 @@ impl Driver {
         if events.is_empty() {
             self.core.shared.poller().wait(events, block)?;
         }
-        self.reader.borrow_mut().stop_sleeping();
+        self.core.reader.borrow_mut().stop_sleeping();
         Ok(!events.is_empty())
     }
 
@@ -224,7 +207,7 @@ impl Driver {
     fn wait(&self, limit: Timestamp, streak: usize) -> Result<(), LooperError> {
         if self.gathering.borrow_mut().should_pause(streak) {
             self.spin_for(GATHER, limit, |_| false);
-            self.reader.borrow_mut().look_ahead();
+            self.core.reader.borrow_mut().look_ahead();
         } else if self.spin.borrow().should_spin() {
             if let Some(paid) = self.spin_for(SPIN, limit, Reader::has_news) {
                 self.spin.borrow_mut().spun(paid);
@@ -242,7 +225,7 @@ impl Driver {
         limit: Timestamp,
         has_news: impl Fn(&Reader<Callback, System>) -> bool,
     ) -> Option<bool> {
-        let (mut reader, clock) = (self.reader.borrow_mut(), self.core.shared.clock());
+        let (mut reader, clock) = (self.core.reader.borrow_mut(), self.core.shared.clock());
         let (limit, mut until) = (reader.wait_until(limit)?, None);
         let arrived = |_| {
             hint::spin_loop();
@@ -261,7 +244,7 @@ impl Driver {
 
     fn sleep(&self, limit: Timestamp) -> Result<(), LooperError> {
         let (clock, poller) = (self.core.shared.clock(), self.core.shared.poller());
-        let Some(until) = self.reader.borrow_mut().start_sleeping(limit) else {
+        let Some(until) = self.core.reader.borrow_mut().start_sleeping(limit) else {
             return Ok(());
         };
         self.core.shrink();
@@ -292,7 +275,7 @@ impl Driver {
                 Step::Message | Step::IdlePass => {}
                 Step::Again => continue,
                 Step::Quit => return Ok((Turn::Quit, Timestamp::MAX)),
-                Step::Wait(_) if !self.reader.borrow_mut().is_out_of_plain() => continue,
+                Step::Wait(_) if !self.core.reader.borrow_mut().is_out_of_plain() => continue,
                 Step::Wait(limit) => {
                     // A watch that leaves its fd ready makes no new edge.
                     if !self.core.watches.is_empty()
@@ -300,7 +283,7 @@ impl Driver {
                     {
                         break;
                     }
-                    let asleep = self.reader.borrow_mut().start_sleeping(limit);
+                    let asleep = self.core.reader.borrow_mut().start_sleeping(limit);
                     if let Some(until) = asleep {
                         self.core.shrink();
                         return Ok((Turn::Idle, until));
@@ -354,7 +337,8 @@ impl Drop for Driver {
     fn drop(&mut self) {
         let shared = &self.core.shared;
         shared.drop_all(shared.inbox.quit(false));
-        while let Next::Discard(payloads) = self.reader.get_mut().next() {
+        let next = || self.core.reader.borrow_mut().next();
+        while let Next::Discard(payloads) = next() {
             shared.drop_all(payloads);
         }
         self.core.uninstall();

@@ -2,7 +2,7 @@
 
 #![allow(unsafe_code)]
 
-use std::any::Any;
+use std::any::{Any, TypeId};
 use std::cell::UnsafeCell;
 use std::marker::PhantomData;
 use std::mem::{ManuallyDrop, MaybeUninit};
@@ -80,6 +80,7 @@ const fn fits<T>() -> bool {
 /// Each function needs words that hold the table's own type of [`Holder`]. All but `get` use them up.
 /// They go by value, so that a callback can live in registers.
 struct Table {
+    holder: TypeId,
     run: unsafe fn(Word, Word, Word),
     drop: unsafe fn(Word, Word, Word),
     get: unsafe fn(&UnsafeCell<Storage>) -> &dyn Any,
@@ -99,6 +100,7 @@ impl Table {
         // SAFETY: each function passes its caller's promise on.
         unsafe {
             Self {
+                holder: TypeId::of::<H>(),
                 run: |a, b, c| read::<H>([a, b, c]).run(),
                 drop: |a, b, c| drop(read::<H>([a, b, c])),
                 get: |storage| (*storage.get().cast::<H>()).get(),
@@ -189,8 +191,13 @@ impl Callback {
     }
 
     /// The value, if it is an `R`. Any other is dropped.
+    #[inline(always)]
     pub(crate) fn downcast<R: Run>(self) -> Option<R> {
         let (mut this, mut value) = (ManuallyDrop::new(self.0), None::<R>);
+        if fits::<R>() && this.table.holder == TypeId::of::<Inline<R>>() {
+            // SAFETY: the storage holds this type, and `ManuallyDrop` prevents a second use.
+            return Some(unsafe { this.storage.get().cast::<Inline<R>>().read() }.0);
+        }
         // SAFETY: the table matches the storage, and `ManuallyDrop` prevents a second use.
         unsafe { (this.table.move_to)(*this.storage.get_mut(), &mut value) };
         value

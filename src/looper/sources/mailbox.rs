@@ -178,7 +178,7 @@ impl<M: Send + 'static> Mailbox<M> {
         let delivery = Delivery { value, mailbox };
         let sent = handler.enqueue(handler.origin(), when, self.0.owner, delivery);
         sent.map_err(|(refusal, callback)| SendError {
-            value: Delivery::value_of(callback),
+            value: Delivery::from_callback(callback).value,
             reason: refusal.into(),
         })
     }
@@ -191,26 +191,31 @@ struct Delivery<M> {
 }
 
 impl<M: Send + 'static> Delivery<M> {
-    #[cold]
-    fn value_of(callback: Callback) -> M {
-        let delivery = callback.downcast::<Self>();
-        delivery.expect("a refused callback comes back").value
+    #[inline(always)]
+    fn from_callback(callback: Callback) -> Self {
+        callback.downcast().expect("it was this mailbox's message")
     }
 }
 
 impl<M: Send + 'static> Run for Delivery<M> {
     #[inline]
     fn run(self) {
-        let Self { value, mailbox } = self;
-        if let Some(core) = Core::current() {
-            let mailboxes = &core.mailboxes;
-            mailbox.with_receiver(mailboxes, |receiver| {
-                receiver.receive(Some(value), &mailbox)
-            });
-            // A turn that the callback took may have changed it.
-            mailboxes.owner.set(mailbox.0.owner);
-            mailboxes.delivered.add(mailbox.0);
-        }
+        let (Self { value, mailbox }, Some(core)) = (self, Core::current()) else {
+            return;
+        };
+        let mailboxes = &core.mailboxes;
+        // A batch has one owner, so the rest of it is this mailbox's, and needs no search for the receiver.
+        let next = || {
+            let next = Self::from_callback(core.next_of_batch()?);
+            mailboxes.delivered.add(next.mailbox.0);
+            Some(next.value)
+        };
+        mailbox.with_receiver(mailboxes, |receiver| {
+            receiver.receive(Some(value), &mailbox, next)
+        });
+        // A turn that the callback took may have changed it.
+        mailboxes.owner.set(mailbox.0.owner);
+        mailboxes.delivered.add(mailbox.0);
     }
 }
 
@@ -230,16 +235,18 @@ impl<M: Send + 'static> Mailbox<M> {
         // A refusal means that the looper has quit, and will drop the values.
         let _ = self.0.handler.unbounded().post_front(move || {
             if let Some(core) = Core::current() {
-                own.with_receiver(&core.mailboxes, |receiver| receiver.receive(None, &own));
+                own.with_receiver(&core.mailboxes, |receiver| {
+                    receiver.receive(None, &own, || None)
+                });
             }
         });
     }
 }
 
 impl<M: Send + 'static> Receiver<M> {
-    /// Delivers the backlog, and then `value`.
+    /// Delivers the backlog and then `value`. If there was no backlog, it goes on with what `next` gives.
     #[inline]
-    fn receive(&self, mut value: Option<M>, mailbox: &Mailbox<M>) {
+    fn receive(&self, mut value: Option<M>, mailbox: &Mailbox<M>, next: impl Fn() -> Option<M>) {
         /// A backlog that a panic leaves gets a message of its own.
         struct Resume<'a, M: Send + 'static>(&'a Receiver<M>, &'a Mailbox<M>);
         impl<M: Send> Drop for Resume<'_, M> {
@@ -258,8 +265,13 @@ impl<M: Send + 'static> Receiver<M> {
         }
         let _resume = Resume(self, mailbox);
         let earlier = || self.backlog.borrow_mut().pop_front();
-        while let Some(value) = value.take().or_else(earlier) {
-            callback(value, mailbox);
+        while let Some(current) = value {
+            callback(current, mailbox);
+            // Only a turn adds to the backlog, and a turn ends the batch.
+            value = next();
+        }
+        while let Some(current) = earlier() {
+            callback(current, mailbox);
         }
     }
 }
