@@ -50,8 +50,9 @@ impl<D, C> Registry<D, C> {
     pub(super) fn insert(&self, data: D, callback: C) -> Token {
         let entries = &mut *self.0.borrow_mut();
         let slot = entries.slots.vacant_key() as u64;
+        // The last is left out so that each mailbox has an `Owner` of its own.
         assert!(
-            slot < 1 << SLOT_BITS,
+            slot < (1 << SLOT_BITS) - 1,
             "a looper holds 16 million registrations of a kind at most"
         );
         entries.serial += 1;

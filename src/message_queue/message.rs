@@ -109,7 +109,7 @@ impl Kind {
     }
 }
 
-/// A short hash of the mailbox that a message belongs to. Two mailboxes may share one.
+/// The mailbox that a message belongs to. No two of a looper's live mailboxes have the same.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Owner(pub(super) u32);
 

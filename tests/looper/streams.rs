@@ -1,6 +1,8 @@
 //! Threads that post many messages in a row, and so reserve several slots at a time.
 
 use std::os::unix::net::UnixStream;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::rc::Rc;
 use std::sync::Barrier;
 use std::thread;
 use std::time::Duration;
@@ -99,4 +101,66 @@ fn nothing_is_pending_once_a_stream_has_run() {
         looper.call(Duration::MAX, |()| ()).unwrap();
         assert!((0..20).all(|_| looper.handler().pending() == 0));
     }
+}
+
+#[test]
+fn runs_of_values_keep_their_order_their_mailboxes_and_their_sites() {
+    let (looper, log) = (Looper::new().unwrap(), Log::new());
+    let (handler, mut random) = (looper.handler(), fastrand::Rng::with_seed(1));
+    let receiver = |name: &'static str| {
+        let (log, handler) = (log.clone(), handler.clone());
+        move |n: usize| log.push((name, n, handler.dump().running.unwrap().1.line()))
+    };
+    let (a, b, large) = (receiver("a"), receiver("b"), receiver("large"));
+    let a = looper.local().mailbox(move |n, _| a(n));
+    let b = looper.local().mailbox(move |n, _| b(n));
+    let large = (looper.local()).mailbox(move |n: [usize; 9], _| large(n[8]));
+    let (mut expected, mut choice) = (Vec::new(), 0);
+    for n in 0..1000 {
+        if random.u8(..8) == 0 {
+            choice = random.u8(..4);
+        }
+        let (name, id, line) = match choice {
+            0 if n % 2 == 0 => ("a", a.send(n).unwrap(), line!()),
+            0 => ("a", a.send(n).unwrap(), line!()),
+            1 => ("b", b.send(n).unwrap(), line!()),
+            2 => ("large", large.send([n; 9]).unwrap(), line!()),
+            _ => ("post", handler.post(log.of(("post", n, 0))).unwrap(), 0),
+        };
+        match random.u8(..20) {
+            0 => assert!(handler.cancel(id)),
+            _ => expected.push((name, n, line)),
+        }
+    }
+    looper.local().post(move || handler.quit()).unwrap();
+    looper.run().unwrap();
+    assert_eq!(log.take(), expected);
+}
+
+#[test]
+fn a_run_of_values_gives_way_to_what_its_callback_does() {
+    let (looper, log) = (Rc::new(Looper::new().unwrap()), Log::new());
+    let (weak, own_log) = (Rc::downgrade(&looper), log.clone());
+    let mailbox = looper.local().mailbox(move |n: u32, mailbox| {
+        let (looper, log) = (weak.upgrade().unwrap(), own_log.clone());
+        log.push(n);
+        match n {
+            5 => _ = looper.handler().post_front(log.of(100)).unwrap(),
+            10 => assert_eq!(mailbox.remove_if(|&it| it == 11), 1),
+            15 => panic!("as asked"),
+            20 => _ = looper.turn_nested(Duration::ZERO).unwrap(),
+            25 => looper.local().observe(move |_| log.push(200)).detach(),
+            28 => looper.handler().quit(),
+            _ => {}
+        }
+    });
+    (0..40).for_each(|n| _ = mailbox.send(n).unwrap());
+    assert!(catch_unwind(AssertUnwindSafe(|| looper.run())).is_err());
+    let before: Vec<_> = (0..=5).chain([100]).chain(6..=10).chain(12..=15).collect();
+    assert_eq!(log.take(), before);
+    looper.turn(Duration::ZERO).unwrap();
+    assert_eq!(log.take(), [16]);
+    looper.run().unwrap();
+    let after = (17..=25).chain([26, 200, 27, 200, 28, 200]);
+    assert_eq!(log.take(), Vec::from_iter(after));
 }
