@@ -6,7 +6,8 @@ use frameloop::geometry::{Rect, Region};
 
 use crate::stacks::{Layer, SCREEN};
 
-/// Reads each visible pixel and writes each output pixel once, prefetching as the compositor does.
+/// Reads each pixel that no opaque layer hides and writes each output pixel once, prefetching as the
+/// compositor does.
 pub struct Limit<'a> {
     /// Rectangles that tile the screen, with the layers that show in each.
     blocks: Vec<(Rect, Vec<&'a Layer>)>,

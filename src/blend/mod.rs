@@ -25,6 +25,9 @@ type Baseline = x86::Sse2;
 #[cfg(not(target_arch = "x86_64"))]
 type Baseline = portable::Portable<4>;
 
+/// The bits of a pixel's alpha.
+const ALPHA: u32 = u32::from_ne_bytes([0, 0, 0, 255]);
+
 /// In words.
 const CACHE_LINE: usize = 16;
 
@@ -46,7 +49,7 @@ impl<'a> Source<'a> {
     /// Pixels to be faded by `alpha`. If `opaque`, their own alpha counts as 255.
     #[inline]
     pub fn row(pixels: Words<'a>, alpha: u8, opaque: bool, next: u32) -> Self {
-        let force = u32::from_ne_bytes([0, 0, 0, if opaque { 255 } else { 0 }]);
+        let force = if opaque { ALPHA } else { 0 };
         Self::Row {
             pixels,
             alpha,
@@ -110,6 +113,11 @@ unsafe trait Lanes: Copy {
 
     unsafe fn splat(pixel: u32) -> Self;
     unsafe fn or(self, other: Self) -> Self;
+    unsafe fn and(self, other: Self) -> Self;
+    /// Whether every pixel's alpha is 255.
+    unsafe fn is_solid(self) -> bool;
+    /// Whether every bit is 0. An alpha of 0 alone still adds light.
+    unsafe fn is_clear(self) -> bool;
     /// See [`portable::fade`].
     unsafe fn fade(self, alpha: u8) -> Self;
     /// See [`portable::over`].
@@ -134,7 +142,7 @@ unsafe fn blend<L: Lanes>(sources: &[Source<'_>], out: &mut [u32], order: Order)
         }
         let mut at = 0;
         while at + WIDE * L::LEN <= len {
-            group::<L, WIDE>(sources, out, at, order);
+            group::<L, WIDE>(showing::<L, WIDE>(sources, at), out, at, order);
             at += WIDE * L::LEN;
         }
         while at < len {
@@ -143,6 +151,41 @@ unsafe fn blend<L: Lanes>(sources: &[Source<'_>], out: &mut [u32], order: Order)
             at += L::LEN;
         }
     }
+}
+
+/// The sources without those that solid pixels hide. A window with soft edges cannot be marked opaque,
+/// but most of it is solid, and what lies behind need not be read from memory.
+///
+/// # Safety
+/// As for [`group`].
+#[inline(always)]
+unsafe fn showing<'a, 'b, L: Lanes, const N: usize>(
+    sources: &'a [Source<'b>],
+    at: usize,
+) -> &'a [Source<'b>] {
+    for place in (1..sources.len()).rev() {
+        if let Source::Row {
+            pixels, alpha: 255, ..
+        } = sources[place]
+        {
+            // SAFETY: as in `fetch`.
+            unsafe {
+                let first = pixels.as_ptr().add(at);
+                if first.read() & ALPHA != ALPHA {
+                    continue;
+                }
+                let all = first.cast::<[L; N]>().read_unaligned();
+                let mut common = all[0];
+                for lanes in all {
+                    common = common.and(lanes);
+                }
+                if common.is_solid() {
+                    return &sources[place..];
+                }
+            }
+        }
+    }
+    sources
 }
 
 /// Blends `N` registers of pixels, from `at` on.
@@ -163,6 +206,13 @@ unsafe fn group<L: Lanes, const N: usize>(
             sum = fetch(back, at);
             for source in rest {
                 let top: [L; N] = fetch(source, at);
+                let mut any = top[0];
+                for lanes in top {
+                    any = any.or(lanes);
+                }
+                if any.is_clear() {
+                    continue;
+                }
                 for i in 0..N {
                     sum[i] = top[i].over(sum[i]);
                 }

@@ -1,7 +1,7 @@
 //! Kernels for any CPU. They use only 32-bit arithmetic, on two channels at a time, which the
 //! compiler turns into NEON or the like; loops over bytes it does not.
 
-use super::Lanes;
+use super::{ALPHA, Lanes};
 
 const LOW: u32 = 0x00FF_00FF;
 
@@ -64,6 +64,21 @@ unsafe impl<const N: usize> Lanes for Portable<N> {
     #[inline(always)]
     unsafe fn or(self, other: Self) -> Self {
         self.each(|pixel, i| pixel | other.0[i])
+    }
+
+    #[inline(always)]
+    unsafe fn and(self, other: Self) -> Self {
+        self.each(|pixel, i| pixel & other.0[i])
+    }
+
+    #[inline(always)]
+    unsafe fn is_solid(self) -> bool {
+        self.0.iter().fold(ALPHA, |common, pixel| common & pixel) == ALPHA
+    }
+
+    #[inline(always)]
+    unsafe fn is_clear(self) -> bool {
+        self.0 == [0; N]
     }
 
     #[inline(always)]

@@ -69,6 +69,43 @@ fn every_kernel_gives_the_same_bytes_and_stays_within_its_row() {
 }
 
 #[test]
+fn skipping_solid_and_clear_runs_changes_no_pixel() {
+    let mut rng = fastrand::Rng::with_seed(3);
+    let row = |rng: &mut fastrand::Rng| {
+        let mut row = Vec::new();
+        while row.len() < 300 {
+            let (kept, set) = [(0, 0), (!0, ALPHA), (!ALPHA, 0), (!0, 0)][rng.usize(..4)];
+            row.extend((0..rng.usize(..100)).map(|_| rng.u32(..) & kept | set));
+            // One odd bit must spoil a run.
+            row.push(set ^ 1 << rng.u8(..32));
+        }
+        row
+    };
+    for _ in 0..300 {
+        let layer = |_| {
+            (
+                row(&mut rng),
+                [255, 255, 255, 200][rng.usize(..4)],
+                rng.u8(..8) == 0,
+            )
+        };
+        let layers = [(); 4].map(layer);
+        let sources = (layers.each_ref())
+            .map(|(row, alpha, opaque)| Source::row(row[..300].into(), *alpha, *opaque, 0));
+        let expected = Vec::from_iter((0..300).map(|i| {
+            layers.iter().fold(0, |sum, (row, alpha, opaque)| {
+                over(fade(row[i] | if *opaque { ALPHA } else { 0 }, *alpha), sum)
+            })
+        }));
+        for (name, kernel) in kernels() {
+            let mut out = [7; 300];
+            kernel.blend(&sources, &mut out, Order::Buffer);
+            assert_eq!(out[..], expected, "{name}");
+        }
+    }
+}
+
+#[test]
 fn drawing_in_place_gives_the_scalar_bytes() {
     let mut rng = fastrand::Rng::with_seed(2);
     for len in (0..=13).cycle().take(500) {

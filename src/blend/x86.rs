@@ -8,7 +8,7 @@
 
 use std::arch::x86_64::*;
 
-use super::{Lanes, Order, Source, blend};
+use super::{ALPHA, Lanes, Order, Source, blend};
 
 /// # Safety
 /// As for [`blend`].
@@ -67,6 +67,24 @@ unsafe impl Lanes for Avx2 {
     unsafe fn or(self, other: Self) -> Self {
         // SAFETY: the caller vouches for the CPU.
         unsafe { Self(_mm256_or_si256(self.0, other.0)) }
+    }
+
+    #[inline(always)]
+    unsafe fn and(self, other: Self) -> Self {
+        // SAFETY: the caller vouches for the CPU.
+        unsafe { Self(_mm256_and_si256(self.0, other.0)) }
+    }
+
+    #[inline(always)]
+    unsafe fn is_solid(self) -> bool {
+        // SAFETY: the caller vouches for the CPU.
+        unsafe { _mm256_testc_si256(self.0, Self::splat(ALPHA).0) == 1 }
+    }
+
+    #[inline(always)]
+    unsafe fn is_clear(self) -> bool {
+        // SAFETY: the caller vouches for the CPU.
+        unsafe { _mm256_testz_si256(self.0, self.0) == 1 }
     }
 
     #[inline(always)]
@@ -137,6 +155,24 @@ unsafe impl Lanes for Sse2 {
     unsafe fn or(self, other: Self) -> Self {
         // SAFETY: the caller vouches for the CPU.
         unsafe { Self(_mm_or_si128(self.0, other.0)) }
+    }
+
+    #[inline(always)]
+    unsafe fn and(self, other: Self) -> Self {
+        // SAFETY: the caller vouches for the CPU.
+        unsafe { Self(_mm_and_si128(self.0, other.0)) }
+    }
+
+    #[inline(always)]
+    unsafe fn is_solid(self) -> bool {
+        // SAFETY: the caller vouches for the CPU.
+        unsafe { _mm_movemask_epi8(_mm_cmpeq_epi8(self.0, _mm_set1_epi8(-1))) & 0x8888 == 0x8888 }
+    }
+
+    #[inline(always)]
+    unsafe fn is_clear(self) -> bool {
+        // SAFETY: the caller vouches for the CPU.
+        unsafe { _mm_movemask_epi8(_mm_cmpeq_epi8(self.0, _mm_setzero_si128())) == 0xFFFF }
     }
 
     #[inline(always)]
