@@ -4,4 +4,5 @@
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     frameloop::binder::fuzz::link(input);
+    frameloop::binder::fuzz::link_with_direct_calls(input);
 });

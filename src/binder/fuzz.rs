@@ -16,6 +16,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::host::run_small_calls;
 use super::link::{Frame, Identity, Reference};
 use super::node::{self, Driver, Peer};
 use super::{Caller, Fd, Object, Reply, SharedMemory, SharedWords, Status};
@@ -228,7 +229,17 @@ fn settle(looper: &Looper, turns: usize) {
 }
 
 /// Plays an input, checks that nothing is left of it, and returns what the service was asked.
-pub fn link(mut input: &[u8]) -> Vec<String> {
+pub fn link(input: &[u8]) -> Vec<String> {
+    play(input, |_| ())
+}
+
+/// Like [`link`], but the looper reads small calls itself. Also returns how many it ran so.
+pub fn link_with_direct_calls(input: &[u8]) -> (Vec<String>, usize) {
+    let mut count = 0;
+    (play(input, |peer| count += run_small_calls(peer)), count)
+}
+
+fn play(mut input: &[u8], mut before_waking: impl FnMut(&Arc<Peer>)) -> Vec<String> {
     let (looper, seen) = (Looper::new().unwrap(), Rc::<RefCell<Seen>>::default());
     let driver = Driver::start(&looper.local(), "server", node::terms());
     let root = Service(looper.local(), Rc::clone(&seen)).another();
@@ -255,6 +266,7 @@ pub fn link(mut input: &[u8]) -> Vec<String> {
             _ => sender.entry(&real, body, &fds, false),
         }
         if choice >> 7 == 0 {
+            before_waking(&sender.peer);
             sender.packet(&[6, 0, 0], &[]);
             settle(&looper, 20);
         }

@@ -166,3 +166,14 @@ fn a_server_survives_mutated_messages_and_keeps_nothing_of_them() {
         .sum();
     assert!((1500 * 3..1500 * 9).contains(&served), "{served}");
 }
+
+#[test]
+fn a_looper_that_reads_small_calls_itself_survives_mutated_messages() {
+    let (methods, direct) = fuzz::link_with_direct_calls(SAMPLE);
+    assert_eq!((methods, direct > 0), (fuzz::link(SAMPLE), true));
+    let mut random = fastrand::Rng::with_seed(2);
+    let direct: usize = (0..500)
+        .map(|_| fuzz::link_with_direct_calls(&fuzz::mutated(&mut random, SAMPLE)).1)
+        .sum();
+    assert!(direct > 500, "{direct}");
+}

@@ -62,3 +62,13 @@ impl DirectCalls {
         true
     }
 }
+
+/// Runs the link's next small calls as a doorbell's watch would, and returns how many.
+#[cfg(any(test, fuzzing))]
+pub(crate) fn run_small_calls(peer: &Arc<Peer>) -> usize {
+    let host = LooperHost::current().expect("the thread has an object");
+    let (_slice, mut direct) = (host.begin_slice(), DirectCalls::default());
+    (0..100)
+        .take_while(|_| direct.run_next(peer, &host))
+        .count()
+}

@@ -10,6 +10,8 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU32};
 
+#[cfg(any(test, fuzzing))]
+pub(crate) use self::direct::run_small_calls;
 pub(crate) use self::looper::LooperHost;
 use self::looper::LooperQueue;
 pub use self::pool::{Pool, PoolOptions};
