@@ -12,7 +12,7 @@ use std::os::fd::{AsFd, OwnedFd};
 use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
@@ -280,7 +280,12 @@ fn play(mut input: &[u8], mut before_waking: impl FnMut(&Arc<Peer>)) -> Vec<Stri
     settle(&looper, 100_000);
     let methods = seen.take().methods;
     settle(&looper, 100_000);
-    assert_eq!(peer.strong_count(), 0, "a link has been kept");
+    // A looper that ends on another thread holds every link of the process for a moment.
+    let deadline = Instant::now() + Duration::from_secs(20);
+    while peer.strong_count() > 0 {
+        assert!(Instant::now() < deadline, "a link has been kept");
+        std::thread::yield_now();
+    }
     assert_eq!(Rc::strong_count(&seen), 1, "an object has been kept");
     methods
 }
