@@ -51,6 +51,8 @@ pub fn await_front(cx: &Context, package: &str) -> u32 {
         let tasks = cx.dump().unwrap().tasks;
         let top = tasks.first().and_then(|task| task.last());
         top.is_some_and(|it| it.package == package && it.state == ActivityState::Resumed)
+            // A command has no callbacks to wait for, so it can be resumed before its pid is known.
+            && pid_of(cx, package).is_some()
     });
     pid_of(cx, package).unwrap()
 }
