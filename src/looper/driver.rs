@@ -119,7 +119,7 @@ impl Driver {
     fn general_step(&self) -> Step {
         let core = &*self.core;
         core.mailboxes.release_delivered();
-        let next = self.core.reader.borrow_mut().next();
+        let next = core.reader.borrow_mut().next();
         match next {
             Next::Run(message) => {
                 core.mailboxes.owner.set(message.owner);
@@ -133,7 +133,7 @@ impl Driver {
             }
             Next::Wait { draining: true, .. } => Step::Wait(Timestamp::MAX),
             Next::Wait { until, stalled, .. } if !stalled => {
-                if core.idle.wants_pass() && !self.core.reader.borrow_mut().is_out_of_plain() {
+                if core.idle.wants_pass() && !core.reader.borrow_mut().is_out_of_plain() {
                     Step::Again
                 } else if core.run_idle_pass(until) {
                     Step::IdlePass

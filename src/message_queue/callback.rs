@@ -77,6 +77,14 @@ const fn fits<T>() -> bool {
     size_of::<T>() <= size_of::<Storage>() && align_of::<T>() <= align_of::<Storage>()
 }
 
+/// # Safety
+/// The words must hold an `H`, which must not be used again.
+#[inline(always)]
+unsafe fn read<H: Holder>(storage: Storage) -> H::Value {
+    // SAFETY: the caller's promise. An `H` is put in a storage only if it fits.
+    unsafe { storage.as_ptr().cast::<H>().read() }.into_inner()
+}
+
 /// Each function needs words that hold the table's own type of [`Holder`]. All but `get` use them up.
 /// They go by value, so that a callback can live in registers.
 struct Table {
@@ -84,19 +92,10 @@ struct Table {
     run: unsafe fn(Word, Word, Word),
     drop: unsafe fn(Word, Word, Word),
     get: unsafe fn(&UnsafeCell<Storage>) -> &dyn Any,
-    /// Moves the value to an `Option` of its type.
-    move_to: unsafe fn(Storage, &mut dyn Any),
 }
 
 impl Table {
     const fn of<H: Holder>() -> Self {
-        /// # Safety
-        /// The words must hold an `H`, which must not be used again.
-        #[inline(always)]
-        unsafe fn read<H: Holder>(storage: Storage) -> H::Value {
-            // SAFETY: the caller's promise. An `H` is put in a storage only if it fits.
-            unsafe { storage.as_ptr().cast::<H>().read() }.into_inner()
-        }
         // SAFETY: each function passes its caller's promise on.
         unsafe {
             Self {
@@ -104,12 +103,6 @@ impl Table {
                 run: |a, b, c| read::<H>([a, b, c]).run(),
                 drop: |a, b, c| drop(read::<H>([a, b, c])),
                 get: |storage| (*storage.get().cast::<H>()).get(),
-                move_to: |storage, place| {
-                    let value = read::<H>(storage);
-                    if let Some(place) = place.downcast_mut::<Option<H::Value>>() {
-                        *place = Some(value);
-                    }
-                },
             }
         }
     }
@@ -157,6 +150,17 @@ impl LocalCallback {
         // SAFETY: the table matches the storage, and `ManuallyDrop` prevents a second use.
         unsafe { (this.table.run)(a, b, c) }
     }
+
+    /// The value, if it is kept in an `H`.
+    #[inline(always)]
+    fn take<H: Holder>(self) -> Result<H::Value, Self> {
+        if !fits::<H>() || self.table.holder != TypeId::of::<H>() {
+            return Err(self);
+        }
+        let mut this = ManuallyDrop::new(self);
+        // SAFETY: the storage holds an `H`, and `ManuallyDrop` prevents a second use.
+        Ok(unsafe { read::<H>(*this.storage.get_mut()) })
+    }
 }
 
 impl Drop for LocalCallback {
@@ -193,14 +197,10 @@ impl Callback {
     /// The value, if it is an `R`. Any other is dropped.
     #[inline(always)]
     pub(crate) fn downcast<R: Run>(self) -> Option<R> {
-        let (mut this, mut value) = (ManuallyDrop::new(self.0), None::<R>);
-        if fits::<R>() && this.table.holder == TypeId::of::<Inline<R>>() {
-            // SAFETY: the storage holds this type, and `ManuallyDrop` prevents a second use.
-            return Some(unsafe { this.storage.get().cast::<Inline<R>>().read() }.0);
-        }
-        // SAFETY: the table matches the storage, and `ManuallyDrop` prevents a second use.
-        unsafe { (this.table.move_to)(*this.storage.get_mut(), &mut value) };
-        value
+        (self.0.take::<Inline<R>>())
+            .or_else(LocalCallback::take::<ArenaBox<R>>)
+            .or_else(LocalCallback::take::<Box<R>>)
+            .ok()
     }
 }
 
@@ -209,8 +209,9 @@ mod tests {
     use std::cell::Cell;
     use std::panic::{AssertUnwindSafe, catch_unwind};
     use std::rc::Rc;
+    use std::sync::Arc;
 
-    use super::LocalCallback;
+    use super::{Callback, LocalCallback, Run};
 
     #[derive(Clone, Copy, Debug, PartialEq)]
     #[repr(align(64))]
@@ -241,6 +242,25 @@ mod tests {
         check([7u8; 1000]);
         check(7u128);
         check(Aligned(7));
+    }
+
+    #[test]
+    fn a_value_comes_back_from_each_holder_and_one_of_another_type_is_dropped() {
+        struct Value<const N: usize>(Arc<()>, [u8; N]);
+        impl<const N: usize> Run for Value<N> {
+            fn run(self) {}
+        }
+        fn check<const N: usize>() {
+            let alive = Arc::new(());
+            let make = || Callback::new(Value(Arc::clone(&alive), [7; N]), true);
+            let Value(same, bytes) = make().downcast::<Value<N>>().unwrap();
+            assert!(Arc::ptr_eq(&same, &alive) && bytes == [7; N]);
+            assert!(make().downcast::<Value<1>>().is_none());
+            assert_eq!(Arc::strong_count(&alive), 2);
+        }
+        check::<8>();
+        check::<100>();
+        check::<1000>();
     }
 
     #[test]
